@@ -1,0 +1,1 @@
+"""Plain typed values that every other part shares. No I/O and no clock."""

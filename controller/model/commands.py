@@ -1,0 +1,71 @@
+"""What the core tells chargers. Times are already on the charger's own clock.
+
+Every command but `ReadMeter` ends in one `Answered` with its serial, unless the link goes first.
+"""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import TypeAlias
+
+from controller.model.site import EvseId
+
+
+@dataclass(frozen=True, slots=True)
+class SetDefault:
+    """The permanent Absolute TxDefaultProfile, backdated to 1970 to suit any clock."""
+
+    evse: EvseId
+    serial: int
+    current_a: float
+    phases: int
+
+
+@dataclass(frozen=True, slots=True)
+class SetLimit:
+    """The TxProfile: `current_a` from `start`, then `fallback_a` from `lease_end` on."""
+
+    evse: EvseId
+    serial: int
+    transaction: str
+    current_a: float
+    fallback_a: float
+    start: datetime
+    lease_end: datetime | None
+    """None: one period, which lasts until it is replaced."""
+    phases: int
+    """How many phases the car is budgeted on: the factor from amperes to watts."""
+    phase_to_use: int | None = None
+    """The charger's own phase, 1 to 3, for a single-phase car."""
+
+
+@dataclass(frozen=True, slots=True)
+class StopTransaction:
+    evse: EvseId
+    serial: int
+    transaction: str
+
+
+@dataclass(frozen=True, slots=True)
+class Reserve:
+    evse: EvseId
+    serial: int
+    reservation: int
+    expiry: datetime
+    id_token: str = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class CancelReserve:
+    evse: EvseId
+    serial: int
+    reservation: int
+
+
+@dataclass(frozen=True, slots=True)
+class ReadMeter:
+    """Ask for a reading now. It may be dropped, and never holds up another command for long."""
+
+    evse: EvseId
+
+
+Command: TypeAlias = SetDefault | SetLimit | StopTransaction | Reserve | CancelReserve | ReadMeter

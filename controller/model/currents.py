@@ -1,0 +1,58 @@
+"""Currents on the three grid lines. A line is an index: 0 is L1."""
+
+from collections.abc import Iterable
+from typing import TypeAlias
+
+Amps: TypeAlias = tuple[float, float, float]
+"""Amperes on L1, L2 and L3."""
+
+LINES = (0, 1, 2)
+LINE_NAMES = ("L1", "L2", "L3")
+ZERO: Amps = (0.0, 0.0, 0.0)
+
+EPSILON_A = 1e-6
+"""Absorbs floating-point error in sums. It is no electrical margin."""
+
+LOWEST_OFFER_A = 6.0
+"""IEC 61851 cannot signal a current between 0 and this to an AC car."""
+
+
+def amps(values: Iterable[float]) -> Amps:
+    """Make three values into `Amps`."""
+    l1, l2, l3 = values
+    return (l1, l2, l3)
+
+
+def on_lines(current_a: float, lines: tuple[int, ...]) -> Amps:
+    """Put the same current on each of `lines` and none on the others."""
+    return (
+        current_a if 0 in lines else 0.0,
+        current_a if 1 in lines else 0.0,
+        current_a if 2 in lines else 0.0,
+    )
+
+
+def plus(a: Amps, b: Amps) -> Amps:
+    return (a[0] + b[0], a[1] + b[1], a[2] + b[2])
+
+
+def minus(a: Amps, b: Amps) -> Amps:
+    return (a[0] - b[0], a[1] - b[1], a[2] - b[2])
+
+
+def highest(a: Amps, b: Amps) -> Amps:
+    return (max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2]))
+
+
+def lowest(a: Amps, b: Amps) -> Amps:
+    return (min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]))
+
+
+def imbalance_a(load: Amps) -> float:
+    """The largest difference between two lines."""
+    return max(load) - min(load)
+
+
+def power_kw(current_a: float, phases: int, voltage_v: float) -> float:
+    """The power of `current_a` on each of `phases` phases."""
+    return current_a * phases * voltage_v / 1000

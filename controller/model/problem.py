@@ -1,0 +1,95 @@
+"""What a policy is asked, and what it answers. Times are seconds on the caller's clock."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from controller.model.currents import ZERO, Amps
+from controller.model.settings import SchedulerSettings
+from controller.model.supply import Supply
+
+
+class Job(NamedTuple):
+    """A car that wants current. A tuple, because thousands are made for each decision."""
+
+    id: str
+    lines: tuple[int, ...]
+    """The lines it loads, each with the same current."""
+    min_a: float
+    max_a: float
+    """It gets `floor_a` or from `min_a` to `max_a`. In on-off mode the two are equal."""
+    remaining_kwh: float
+    """0: it has had its energy, and gets only what nobody else needs."""
+    arrival_s: float
+    """Later than now only for a booking: it gets nothing yet, but plans leave room for it."""
+    due_s: float
+    delivered_kwh: float = 0.0
+    current_a: float = 0.0
+    """Its grant now. 0 while it waits."""
+    since_s: float = -math.inf
+    """When its present run, or its present wait, began."""
+    floor_a: float = 0.0
+    """Its charger's fallback, which it gets anyway and which the problem has allowed for."""
+    draw_a: float = math.inf
+    """The most it really takes. Limits count the grant; balance and energy count this."""
+    circuits: tuple[str, ...] = ()
+    line_choices: tuple[int, ...] = ()
+    """For a waiting single-phase car whose charger can switch: the lines it may start on."""
+    priority: int = 0
+    """A higher priority is ready on time before a lower one is."""
+    promised: bool = False
+    """An accepted booking, which outranks every priority."""
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """The cars, and the room there is for them.
+
+    Room is what is left after the building, every fallback and every charger that cannot be
+    steered, and is never negative. A job at `a` amperes takes `a - floor_a` of it.
+    """
+
+    now_s: float
+    jobs: tuple[Job, ...]
+    supply: tuple[Supply, ...]
+    """The room on the lines. The first step holds now, and the last for ever."""
+    settings: SchedulerSettings
+    voltage_v: float = 230.0
+    circuits: Mapping[str, Amps] = field(default_factory=dict)
+    imbalance_limit_a: float = math.inf
+    base_a: Amps = ZERO
+    """What flows with every job at its floor, as far as it counts towards imbalance.
+
+    Where this alone breaks the imbalance limit, jobs may not widen a gap that is too wide.
+    """
+    price_reserve: float | None = None
+    """The share of future room kept for cars to come. None: prices are ignored."""
+
+
+class Share(NamedTuple):
+    """What one job may draw now."""
+
+    current_a: float
+    lines: tuple[int, ...]
+
+
+Allocation: TypeAlias = dict[str, Share]
+"""The jobs that run, by id, most urgent first. A job that is absent stays at its floor."""
+
+
+class Run(NamedTuple):
+    start_s: float
+    end_s: float
+    current_a: float
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """What a plan expects for one job if no other car comes."""
+
+    ready_s: float
+    """Infinite if the plan never finishes it."""
+    runs: tuple[Run, ...] = ()
+    awaits_price: bool = False
+    """It could run now, but cheaper hours will do."""

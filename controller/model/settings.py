@@ -1,0 +1,122 @@
+"""How the controller schedules, and how it reaches the outside."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Secret:
+    """A password or bearer token, in the clear or as a hash. It never shows in a repr."""
+
+    value: str = field(repr=False)
+    hashed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class SchedulerSettings:
+    policy: str = "hill-climb"
+    mode: Literal["on-off", "variable"] = "on-off"
+    slot_s: float = 360.0
+    min_run_s: float = 900.0
+    seed: int = 0
+    search_budget_s: float = 10.0
+    """A live search that takes longer has failed, and plain PRTT decides."""
+    dead_band_a: float = 2.0
+    """In variable mode, a smaller change is not worth a profile write."""
+    max_wait_s: float | None = None
+    """A car that has gone this long without current is served next."""
+    min_energy_kwh: float = 0.0
+    """Every car gets this much before any car gets more."""
+
+
+@dataclass(frozen=True, slots=True)
+class Tls:
+    certificate: Path
+    key: Path
+    client_ca: Path | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class OcppSettings:
+    host: str = "127.0.0.1"
+    port: int = 9000
+    auth: Literal["basic", "certificate", "none"] = "basic"
+    tls: Tls | None = None
+    authorize: Literal["free", "list"] = "free"
+    lease_s: float = 1800.0
+    """0: a grant lasts until it is replaced."""
+    settle_s: float = 5.0
+    """The time a car has to follow a cut. IEC 61851 allows 5 s."""
+    wake_s: float = 60.0
+    """The time a car has to start drawing before its share goes to others."""
+    meter_interval_s: float = 10.0
+    heartbeat_s: float = 60.0
+    call_timeout_s: float = 10.0
+
+
+@dataclass(frozen=True, slots=True)
+class MqttSettings:
+    host: str = "127.0.0.1"
+    port: int = 1883
+    prefix: str = "triphase"
+    username: str | None = None
+    password: Secret | None = None
+    tls: bool = False
+    ca: Path | None = None
+    certificate: Path | None = None
+    key: Path | None = None
+    home_assistant: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class WebSettings:
+    host: str = "127.0.0.1"
+    port: int = 8080
+    public_url: str | None = None
+    """The address that phones reach, as printed in QR codes."""
+    tls: Tls | None = None
+    password: Secret | None = None
+    """The operator's. Without one, nobody can log in."""
+    api_token: Secret | None = None
+    driver_max_kwh: float = 100.0
+    km_per_kwh: float = 6.0
+
+
+@dataclass(frozen=True, slots=True)
+class ModbusSource:
+    host: str
+    registers: tuple[int, int, int]
+    """The address of each line's current."""
+    port: int = 502
+    unit: int = 1
+    table: Literal["input", "holding"] = "input"
+    type: Literal["float32", "int16", "uint16", "int32", "uint32"] = "float32"
+    word_order: Literal["big", "little"] = "big"
+    scale: float = 1.0
+    poll_s: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class MqttSource:
+    topics: tuple[str, str, str]
+    """The topic of each line's current. All three may be the same."""
+    keys: tuple[str, str, str] | None = None
+    """Dotted paths into a JSON payload. None: each payload is a bare number."""
+    scale: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class MeterSettings:
+    """The meter at the grid connection."""
+
+    source: ModbusSource | MqttSource
+    safe_limit_a: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """What the chargers share on each line while there is no believable reading."""
+    margin_a: float = 2.0
+    includes_chargers: bool = True
+    imbalance_at_grid: bool = False
+    """Whether the building's own load counts towards the imbalance limit."""
+    stale_s: float = 10.0
+    raise_delay_s: float = 30.0
+    """Current that the building gives up goes to cars once it has stayed free this long."""

@@ -1,0 +1,126 @@
+"""The electrical site: its limits, circuits and chargers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from controller.model.currents import LOWEST_OFFER_A, Amps
+from controller.model.settings import (
+    MeterSettings,
+    MqttSettings,
+    OcppSettings,
+    SchedulerSettings,
+    Secret,
+    WebSettings,
+)
+from controller.model.timetable import LimitWindow, Tariff
+
+
+class EvseId(NamedTuple):
+    """One outlet: an EVSE in OCPP 2.0.1, a connector in 1.6. Numbers start at 1."""
+
+    charger: str
+    number: int = 1
+
+    def __str__(self) -> str:
+        return self.charger if self.number == 1 else f"{self.charger}/{self.number}"
+
+
+@dataclass(frozen=True, slots=True)
+class Defaults:
+    """The need of a car that says nothing. None defers to the next level."""
+
+    energy_kwh: float | None = None
+    stay_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Evse:
+    id: EvseId
+    lines: tuple[int, ...]
+    """The grid line on each of its phases, in order."""
+    max_a: float
+    min_a: float = LOWEST_OFFER_A
+    fallback_a: float = 0.0
+    """What it may draw without a grant."""
+    circuits: tuple[str, ...] = ()
+    """Every circuit between it and the grid connection, innermost first."""
+    phase_switching: bool = False
+    """Whether it honours `phaseToUse`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Charger:
+    id: str
+    evses: tuple[Evse, ...]
+    password: Secret | None = None
+    defaults: Defaults = Defaults()
+    forgets_profiles: bool = False
+    """It goes to full power offline or after a power cut, so is budgeted at that."""
+
+
+@dataclass(frozen=True, slots=True)
+class Circuit:
+    """A sub-panel or shared cable. Its limits are named by grid line."""
+
+    id: str
+    limit_a: Amps
+    parent: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Token:
+    """A listed id token: an RFID card or an app's id."""
+
+    id: str = field(repr=False)
+    name: str = ""
+    defaults: Defaults = Defaults()
+    priority: int = 0
+
+
+@dataclass(frozen=True)
+class Site:
+    """Everything a site file says."""
+
+    line_limit_a: Amps
+    chargers: tuple[Charger, ...]
+    name: str = "site"
+    timezone: ZoneInfo = field(default_factory=lambda: ZoneInfo("UTC"))
+    voltage_v: float = 230.0
+    imbalance_limit_a: float | None = None
+    power_limit_kw: float | None = None
+    state_dir: Path = Path("state")
+    history_days: float = 730.0
+    circuits: tuple[Circuit, ...] = ()
+    tokens: tuple[Token, ...] = ()
+    default_energy_kwh: float = 20.0
+    default_stay_s: float = 8 * 3600.0
+    timetable: tuple[LimitWindow, ...] = ()
+    tariff: Tariff | None = None
+    scheduler: SchedulerSettings = field(default_factory=SchedulerSettings)
+    ocpp: OcppSettings = field(default_factory=OcppSettings)
+    mqtt: MqttSettings | None = None
+    web: WebSettings | None = None
+    meter: MeterSettings | None = None
+
+    @cached_property
+    def charger_by_id(self) -> Mapping[str, Charger]:
+        return {charger.id: charger for charger in self.chargers}
+
+    @cached_property
+    def evses(self) -> Mapping[EvseId, Evse]:
+        return {evse.id: evse for charger in self.chargers for evse in charger.evses}
+
+    @cached_property
+    def _token_by_id(self) -> Mapping[str, Token]:
+        return {token.id.casefold(): token for token in self.tokens}
+
+    def token(self, id_token: str | None) -> Token | None:
+        """The listed token with this id. OCPP compares id tokens without regard to case."""
+        return None if id_token is None else self._token_by_id.get(id_token.casefold())
+
+    def authorizes(self, id_token: str | None) -> bool:
+        return self.ocpp.authorize == "free" or self.token(id_token) is not None

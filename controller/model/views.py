@@ -1,0 +1,181 @@
+"""The site as people and programs see it. Times are aware, and no id token is whole."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from typing import Literal
+
+from controller.model.currents import Amps
+from controller.model.site import EvseId
+
+
+class State(StrEnum):
+    NOT_COMMISSIONED = "not commissioned"
+    OFFLINE = "offline"
+    UNAVAILABLE = "unavailable"
+    FREE = "free"
+    RESERVED = "reserved"
+    WAITING = "waiting"
+    CHARGING = "charging"
+    PAUSED = "paused"
+    READY = "ready"
+    """It has had its energy, or its battery is full, and it draws nothing."""
+
+
+@dataclass(frozen=True, slots=True)
+class SessionView:
+    id: str
+    arrival: datetime
+    due: datetime
+    energy_kwh: float
+    delivered_kwh: float
+    need_from: str
+    """Who last shaped the need: car, driver, operator, api, mqtt, booking, habit or default."""
+    max_kw: float
+    token: str | None = None
+    """The listed token's name, or the end of its id."""
+    priority: int = 0
+    paused: bool = False
+    queue_place: int | None = None
+    """1 is the next waiting car to start on its line."""
+    ready: datetime | None = None
+    """When the plan expects it to be ready, if it has a plan for it."""
+    late: bool = False
+    soc_percent: float | None = None
+    runs: tuple[tuple[datetime, datetime, float], ...] = ()
+    """The plan for it: (start, end, amperes)."""
+
+
+@dataclass(frozen=True, slots=True)
+class EvseView:
+    id: EvseId
+    state: State
+    reason: str
+    """Why it is in that state, in words that a driver understands."""
+    lines: tuple[int, ...]
+    online: bool
+    protocol: str | None
+    granted_a: float
+    budget_a: Amps
+    draw_a: Amps
+    session: SessionView | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LoadView:
+    """The grid connection or one circuit."""
+
+    name: str
+    limit_a: Amps
+    """What the chargers may draw now."""
+    budget_a: Amps
+    """The most that they can be drawing."""
+    draw_a: Amps
+    """What they draw, as far as is known."""
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    kind: str
+    subject: str
+    message: str
+    since: datetime
+
+
+@dataclass(frozen=True, slots=True)
+class LimitView:
+    name: str
+    start: datetime
+    until: datetime
+    line_limit_a: Amps | None
+    power_limit_kw: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class BookingView:
+    id: int
+    evse: EvseId
+    arrival: datetime
+    due: datetime
+    energy_kwh: float
+    token: str
+    state: Literal["booked", "held", "arrived"]
+
+
+@dataclass(frozen=True, slots=True)
+class BookingAnswer:
+    """An accepted booking, or why not and what could be had instead."""
+
+    booking: BookingView | None
+    reason: str = ""
+    most_energy_kwh: float | None = None
+    earliest_due: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Stranger:
+    """A charger that was turned away."""
+
+    charger: str
+    address: str
+    reason: str
+    last_seen: datetime
+    attempts: int
+
+
+@dataclass(frozen=True, slots=True)
+class SiteView:
+    name: str
+    at: datetime
+    policy: str
+    grid: LoadView
+    circuits: tuple[LoadView, ...]
+    power_kw: float
+    power_limit_kw: float | None
+    imbalance_a: float
+    imbalance_limit_a: float | None
+    building_a: Amps | None
+    """The building's own load. None without a believable meter."""
+    per_kwh: float | None
+    evses: tuple[EvseView, ...]
+    alarms: tuple[Alarm, ...] = ()
+    limits: tuple[LimitView, ...] = ()
+    bookings: tuple[BookingView, ...] = ()
+    strangers: tuple[Stranger, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something worth a line in the log and a message on MQTT."""
+
+    kind: str
+    """session_started, session_ended, charging_started, charging_stopped, current_changed,
+    action, booking_released, alarm_raised, alarm_cleared, charger_connected or charger_lost."""
+    at: datetime
+    evse: EvseId | None = None
+    details: Mapping[str, str | float | bool | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class PastSession:
+    id: str
+    evse: EvseId
+    token: str | None
+    arrival: datetime
+    due: datetime
+    departure: datetime
+    ready: datetime | None
+    energy_kwh: float
+    delivered_kwh: float
+    pauses: int
+    cost: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class LoadSample:
+    """The highest draw on each line in one minute."""
+
+    at: datetime
+    draw_a: Amps
+    limit_a: Amps

@@ -1,0 +1,1 @@
+"""Offline work: replay, sizing, admission and day-ahead plans."""

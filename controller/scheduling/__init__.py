@@ -1,0 +1,1 @@
+"""Pure scheduling: waiting cars and limits in, a plan out."""

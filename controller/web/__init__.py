@@ -1,0 +1,1 @@
+"""The operator page, the driver page and the HTTP API."""

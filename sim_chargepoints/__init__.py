@@ -1,0 +1,1 @@
+"""Simulated chargers, cars and a site meter that speak real OCPP."""
