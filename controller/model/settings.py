@@ -28,6 +28,10 @@ class SchedulerSettings:
     """A car that has gone this long without current is served next."""
     min_energy_kwh: float = 0.0
     """Every car gets this much before any car gets more."""
+    booking_hold_s: float = 7200.0
+    """A booked charger is closed to others this long before the booking begins."""
+    no_show_s: float = 900.0
+    """A booking is released when its car is this late."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +119,8 @@ class MeterSettings:
     """What the chargers share on each line while there is no believable reading."""
     margin_a: float = 2.0
     includes_chargers: bool = True
+    generation_a: float = 0.0
+    """The most that solar panels or a battery feed into one line. More is not believed."""
     imbalance_at_grid: bool = False
     """Whether the building's own load counts towards the imbalance limit."""
     stale_s: float = 10.0
