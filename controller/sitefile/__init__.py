@@ -1,1 +1,6 @@
-"""Reads and checks the site file."""
+"""The site file: TOML in, a checked `Site` out."""
+
+from controller.sitefile.advice import warnings
+from controller.sitefile.load import load_site
+
+__all__ = ["load_site", "warnings"]

@@ -1,0 +1,140 @@
+"""What is allowed in a site file, but probably not what its author wants."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from ipaddress import ip_address
+from itertools import permutations
+
+from controller.model.currents import EPSILON_A, LINE_NAMES, LINES
+from controller.model.passwords import QUICK_ROUNDS, hash_rounds
+from controller.model.site import Site
+from controller.sitefile.faults import some_of
+from controller.sitefile.limits import ceilings, step_a
+
+_CAR_FOLLOWS_S = 5.0
+"""IEC 61851 gives a car this long to follow a lower limit."""
+
+_RECONNECT_ROUNDS = 10_000 * QUICK_ROUNDS
+"""About as much hashing as a small computer does in ten seconds."""
+
+
+def warnings(site: Site) -> list[str]:
+    """One sentence or two for each doubt, the electrical ones first."""
+    rules = (_held_back, _unsteered, _electrical, _timing, _passwords, _access, _web)
+    return [warning for rule in rules for warning in rule(site)]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _held_back(site: Site) -> Iterator[str]:
+    groups: dict[str, list[str]] = defaultdict(list)
+    for evse in site.evses.values():
+        current_a, place = min(ceilings(site, evse), key=lambda ceiling: ceiling.current_a)
+        limit = f"site.{place[1]}"
+        if isinstance(place[1], int):
+            limit = f"the limit of circuit {site.circuits[place[1]].id}"
+        if current_a < evse.min_a - EPSILON_A:
+            groups[f"cannot start a car: {limit} leaves less than min_a"].append(str(evse.id))
+        elif current_a < step_a(site, evse) - EPSILON_A:
+            groups[f"will be held to {current_a:.4g} A by {limit}"].append(str(evse.id))
+    for fate, names in groups.items():
+        yield f"{some_of(names)} {fate}."
+
+
+def _unsteered(site: Site) -> Iterator[str]:
+    """What may flow while the controller has no say."""
+    offline_a = [0.0, 0.0, 0.0]
+    for charger in site.chargers:
+        for evse in charger.evses:
+            for line in evse.lines:
+                offline_a[line] += evse.max_a if charger.forgets_profiles else evse.fallback_a
+    if over := [LINE_NAMES[n] for n in LINES if offline_a[n] > site.line_limit_a[n] + EPSILON_A]:
+        yield (
+            f"If the chargers with forgets_profiles all lose their link, they can overload "
+            f"{', '.join(over)}, and nothing can stop them. Lower their maximum in the chargers."
+        )
+    gap_a = max(
+        sum(e.fallback_a for e in site.evses.values() if heavy in e.lines and light not in e.lines)
+        for heavy, light in permutations(LINES, 2)
+    )
+    if site.imbalance_limit_a is not None and gap_a > site.imbalance_limit_a + EPSILON_A:
+        yield (
+            f"With cars on one line only, fallback_a alone can put the lines {gap_a:g} A apart, "
+            "above site.imbalance_limit_a."
+        )
+
+
+def _electrical(site: Site) -> Iterator[str]:
+    if not 100 <= site.voltage_v <= 300:
+        yield (
+            f"site.voltage_v is {site.voltage_v:g}. It is the voltage from a line to neutral: "
+            "230 on a 400 V supply."
+        )
+    used = {name for evse in site.evses.values() for name in evse.circuits}
+    if unused := [circuit.id for circuit in site.circuits if circuit.id not in used]:
+        yield f'No charger is on circuit {some_of(unused)}. Add circuit = "..." to those that are.'
+    if site.meter and not any(site.meter.safe_limit_a):
+        yield "meter.safe_limit_a is 0, so all charging stops whenever the meter is silent."
+
+
+def _timing(site: Site) -> Iterator[str]:
+    if site.ocpp.settle_s < _CAR_FOLLOWS_S:
+        yield (
+            f"ocpp.settle_s is {site.ocpp.settle_s:g}, but a real car may take "
+            f"{_CAR_FOLLOWS_S:g} s to follow a cut. Keep this for simulated chargers."
+        )
+    if site.ocpp.lease_s == 0:
+        yield "ocpp.lease_s is 0, so a charger that loses its link holds on to its share."
+    if (site.timetable or site.tariff) and site.timezone.key == "UTC":
+        yield "The times of the timetable and tariff are in UTC. Set site.timezone for local time."
+
+
+def _passwords(site: Site) -> Iterator[str]:
+    if site.ocpp.auth != "basic":
+        return
+    secrets = {charger.id: charger.password for charger in site.chargers if charger.password}
+    clear = {name: secret.value for name, secret in secrets.items() if not secret.hashed}
+    if odd := [name for name, password in clear.items() if not 16 <= len(password) <= 40]:
+        yield f"OCPP passwords have 16 to 40 characters. That of {some_of(odd)} does not."
+    uses = Counter(secrets.values())
+    if shared := [name for name, secret in secrets.items() if uses[secret] > 1]:
+        yield f"{some_of(shared)} share a password, so each could pose as another."
+    rounds = sum(hash_rounds(secret.value) or 0 for secret in secrets.values())
+    if rounds > _RECONNECT_ROUNDS:
+        yield (
+            "The chargers' password hashes are slow ones, which holds them up when all reconnect. "
+            "Make them with `triphase password charger`."
+        )
+
+
+def _access(site: Site) -> Iterator[str]:
+    if site.ocpp.auth == "none" and not is_loopback(site.ocpp.host):
+        yield 'ocpp.auth is "none", so anything on the network can pose as a charger.'
+    if odd := [c.id for c in site.chargers if not re.fullmatch(r"[\w.~-]{1,48}", c.id, re.ASCII)]:
+        yield (
+            f"Not every charger can put an id like {some_of(odd)} in its URL. "
+            'Up to 48 letters, digits, "-" and "_" always work.'
+        )
+    if site.tokens and site.ocpp.authorize == "free":
+        yield 'Tokens are listed, but any token may charge. Set authorize = "list" under [ocpp].'
+    if not site.tokens and site.ocpp.authorize == "list":
+        yield 'ocpp.authorize is "list", but there is no [[token]], so nobody may charge.'
+
+
+def _web(site: Site) -> Iterator[str]:
+    web = site.web
+    if web is None:
+        return
+    if web.password is None:
+        yield "[web] has no password, so nobody can log in. `triphase password operator` makes one."
+    behind_proxy = (web.public_url or "").startswith("https:")
+    if not (is_loopback(web.host) or web.tls or behind_proxy):
+        yield "[web] has no TLS, so the operator's password crosses the network in the clear."
+    if web.host in ("0.0.0.0", "::") and web.public_url is None:
+        yield "web.public_url is not set, so QR codes cannot name an address that phones reach."

@@ -1,0 +1,54 @@
+"""Reading a site file, in stages: its text, each key, how the keys agree, then its limits."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from controller.model.errors import UserError
+from controller.model.site import Site
+from controller.sitefile.build import build_site
+from controller.sitefile.context import Context
+from controller.sitefile.faults import Fault, Place, report
+from controller.sitefile.keys import faults_in
+from controller.sitefile.limits import limit_faults
+from controller.sitefile.schema import SiteFile
+from controller.sitefile.text import read_document
+
+
+def load_site(path: Path | str, *, secrets: bool) -> Site:
+    """Read and check a site file, or raise a `UserError` that lists its faults.
+
+    Without `secrets`, no password is required and no secret or TLS file is opened.
+    """
+    path = Path(path)
+    text, document = read_document(path)
+    context = Context(path.absolute().parent, secrets)
+    if text.guessed:
+        context.faults += _doubtful_letters((), document)
+    try:
+        file = SiteFile.model_validate(document)
+    except ValidationError as error:
+        context.faults += faults_in(error)
+    else:
+        site = build_site(file, context)
+        if site.chargers and all(charger.evses for charger in site.chargers):
+            context.faults += limit_faults(site)
+        if not context.faults:
+            return site
+    faults = list(dict.fromkeys(context.faults))
+    raise UserError(report(path, text.content, document, faults))
+
+
+def _doubtful_letters(place: Place, value: object) -> Iterator[Fault]:
+    """A guessed code page will do for a label, but not for what must match exactly."""
+    match value:
+        case dict():
+            for key, inner in value.items():
+                yield from _doubtful_letters((*place, key), inner)
+        case list():
+            for index, inner in enumerate(value):
+                yield from _doubtful_letters((*place, index), inner)
+        case str() if not value.isascii() and place[-1] not in ("name", "currency"):
+            message = "has letters in an unknown code page. Save the file as UTF-8."
+            yield Fault(place, message, show_value=False)

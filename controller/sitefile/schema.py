@@ -1,0 +1,213 @@
+"""The tables and keys of a site file. A key that is left out takes the model's default."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, field_validator
+
+from controller.model.timetable import EVERY_DAY
+from controller.sitefile import values as v
+
+POLICY_NAMES = (
+    *("hill-climb", "prtt", "prtt-nonpreemptive", "hill-climb-thesis"),
+    *("edf", "llf", "fcfs", "equal-share"),
+)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def given(self, *but: str) -> dict[str, Any]:
+        """The keys that have a value, except those named."""
+        return {key: value for key, value in self if value is not None and key not in but}
+
+
+class SiteTable(Table):
+    line_limit_a: v.LineAmps
+    name: v.Name = "site"
+    timezone: v.Zone | None = None
+    voltage_v: v.Positive | None = None
+    imbalance_limit_a: v.NotNegative | None = None
+    power_limit_kw: v.Positive | None = None
+    state_dir: v.File | None = None
+    history_days: v.KeptDays | None = None
+
+
+class SchedulerTable(Table):
+    policy: Annotated[str, v.one_of(*POLICY_NAMES)] | None = None
+    mode: Annotated[str, v.one_of("on-off", "variable")] | None = None
+    slot_s: v.Seconds | None = None
+    min_run_s: v.NotNegative | None = None
+    seed: Annotated[int, v.whole(0, 2**32 - 1)] | None = None
+    search_budget_s: v.Seconds | None = None
+    dead_band_a: v.NotNegative | None = None
+    max_wait_s: v.Seconds | None = None
+    min_energy_kwh: v.NotNegative | None = None
+    booking_hold_s: v.NotNegative | None = None
+    no_show_s: v.NotNegative | None = None
+
+
+class DefaultsTable(Table):
+    energy_kwh: v.Positive | None = None
+    stay_h: v.StayHours | None = None
+
+
+class WebTlsTable(Table):
+    certificate: v.File
+    key: v.File
+
+
+class OcppTlsTable(WebTlsTable):
+    client_ca: v.File | None = None
+
+
+class OcppTable(Table):
+    host: v.Host | None = None
+    port: v.ListeningPort | None = None
+    auth: Annotated[str, v.one_of("basic", "certificate", "none")] | None = None
+    authorize: Annotated[str, v.one_of("free", "list")] | None = None
+    lease_s: v.Lease | None = None
+    settle_s: v.NotNegative | None = None
+    wake_s: v.Seconds | None = None
+    meter_interval_s: v.Seconds | None = None
+    heartbeat_s: v.Seconds | None = None
+    call_timeout_s: v.Seconds | None = None
+    tls: OcppTlsTable | None = None
+
+
+class MqttTlsTable(Table):
+    ca: v.File | None = None
+    certificate: v.File | None = None
+    key: v.File | None = None
+
+
+class MqttTable(Table):
+    host: v.Host | None = None
+    port: v.Port | None = None
+    prefix: v.Prefix | None = None
+    username: v.Name | None = None
+    password: v.Password | None = None
+    password_file: v.File | None = None
+    home_assistant: v.Flag | None = None
+    tls: MqttTlsTable | None = None
+
+    @field_validator("tls", mode="before")
+    @classmethod
+    def _true_is_an_empty_table(cls, value: object) -> object:
+        return ({} if value else None) if isinstance(value, bool) else value
+
+
+class PasswordKeys(Table):
+    password: v.Password | None = None
+    password_hash: v.Name | None = None
+    password_file: v.File | None = None
+
+
+class WebTable(PasswordKeys):
+    host: v.Host | None = None
+    port: v.ListeningPort | None = None
+    public_url: v.Url | None = None
+    api_token: v.Password | None = None
+    api_token_hash: v.Name | None = None
+    api_token_file: v.File | None = None
+    driver_max_kwh: v.Positive | None = None
+    km_per_kwh: v.Positive | None = None
+    tls: WebTlsTable | None = None
+
+
+class EvseTable(Table):
+    """One outlet. A key that it leaves out comes from its charger."""
+
+    lines: v.Lines | None = None
+    max_a: v.Offer | None = None
+    min_a: v.Offer | None = None
+    fallback_a: v.Fallback | None = None
+    circuit: v.Name | None = None
+    phase_switching: v.Flag | None = None
+
+
+class ChargerTable(EvseTable, DefaultsTable, PasswordKeys):
+    id: v.ChargerId
+    count: Annotated[int, v.whole(1, 10_000)] = 1
+    rotate: v.Flag = False
+    evses: Annotated[int, v.whole(1, 64)] | None = None
+    evse: tuple[EvseTable, ...] = ()
+    forgets_profiles: v.Flag = False
+
+
+class CircuitTable(Table):
+    id: v.Name
+    limit_a: v.LineAmps
+    parent: v.Name | None = None
+
+
+class TokenTable(DefaultsTable):
+    id: v.Name
+    name: v.Name = ""
+    priority: Annotated[int, v.whole(-100, 100)] = 0
+
+
+class WindowKeys(Table):
+    start: v.TimeOfDay
+    end: v.TimeOfDay
+    days: v.Days = EVERY_DAY
+
+
+class TimetableTable(WindowKeys):
+    line_limit_a: v.LineAmps | None = None
+    power_limit_kw: v.NotNegative | None = None
+
+
+class PriceTable(WindowKeys):
+    per_kwh: v.Number
+
+
+class TariffTable(Table):
+    per_kwh: v.Number
+    reserve: v.Share | None = None
+    currency: v.Name | None = None
+    window: tuple[PriceTable, ...] = ()
+
+
+class ModbusTable(Table):
+    host: v.Host
+    registers: v.Registers
+    port: v.Port | None = None
+    unit: Annotated[int, v.whole(0, 255)] | None = None
+    table: Annotated[str, v.one_of("input", "holding")] | None = None
+    type: Annotated[str, v.one_of("float32", "int16", "uint16", "int32", "uint32")] | None = None
+    word_order: Annotated[str, v.one_of("big", "little")] | None = None
+    scale: v.Scale | None = None
+    poll_s: v.Seconds | None = None
+
+
+class MeterMqttTable(Table):
+    topics: v.Topics
+    keys: v.JsonKeys | None = None
+    scale: v.Scale | None = None
+
+
+class MeterTable(Table):
+    safe_limit_a: v.LineAmps | None = None
+    margin_a: v.NotNegative | None = None
+    includes_chargers: v.Flag | None = None
+    generation_a: v.NotNegative | None = None
+    imbalance_at_grid: v.Flag | None = None
+    stale_s: v.Seconds | None = None
+    raise_delay_s: v.NotNegative | None = None
+    modbus: ModbusTable | None = None
+    mqtt: MeterMqttTable | None = None
+
+
+class SiteFile(Table):
+    site: SiteTable
+    charger: tuple[ChargerTable, ...]
+    scheduler: SchedulerTable | None = None
+    defaults: DefaultsTable | None = None
+    ocpp: OcppTable | None = None
+    mqtt: MqttTable | None = None
+    web: WebTable | None = None
+    circuit: tuple[CircuitTable, ...] = ()
+    token: tuple[TokenTable, ...] = ()
+    timetable: tuple[TimetableTable, ...] = ()
+    tariff: TariffTable | None = None
+    meter: MeterTable | None = None
