@@ -1,0 +1,166 @@
+"""The flags that every command takes for a sessions file, and what it says about that file."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import typer
+
+from controller.model.errors import UserError
+from controller.model.site import Site
+from controller.planning.sessions import ReadOptions, Remark, SessionsFile, read_sessions
+from controller.planning.sessions.values import DateOrder, DecimalMark, EnergyUnit
+
+SessionsArgument = Annotated[
+    Path, typer.Argument(metavar="SESSIONS", help="The sessions file: CSV or xlsx, up to 20 MB.")
+]
+_SHOWN_IN_FULL = 10
+
+
+def _flag(*names: str, **settings: Any) -> Any:
+    return typer.Option(*names, rich_help_panel="Reading the sessions file", **settings)
+
+
+def _read_options(
+    *,
+    column: Annotated[
+        list[str] | None,
+        _flag(metavar="FIELD=HEADING", help="Read a field from this column. May be repeated."),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        _flag(metavar="ZONE", help="Of times without an offset. Default: the site's, else UTC."),
+    ] = None,
+    day: Annotated[
+        str | None, _flag("--date", metavar="YYYY-MM-DD", help="The day of a file without dates.")
+    ] = None,
+    date_order: Annotated[
+        DateOrder | None, _flag(case_sensitive=False, help="For dates like 03/04/2026.")
+    ] = None,
+    decimal: Annotated[
+        DecimalMark | None, _flag(case_sensitive=False, help="For numbers like 12,500.")
+    ] = None,
+    energy_unit: Annotated[
+        EnergyUnit | None, _flag(case_sensitive=False, help="Whatever the heading says.")
+    ] = None,
+    encoding: Annotated[str | None, _flag(metavar="NAME", help="Such as cp1250.")] = None,
+    sheet: Annotated[str | None, _flag(metavar="NAME", help="The sheet of a workbook.")] = None,
+    strict: Annotated[bool, _flag("--strict", help="Stop if any row cannot be used.")] = False,
+) -> ReadOptions:
+    return ReadOptions(
+        columns=dict(map(_field_and_heading, column or ())),
+        zone=None if timezone is None else _zone(timezone),
+        day=None if day is None else _day(day),
+        date_order=date_order,
+        decimal=decimal,
+        energy_unit=energy_unit,
+        encoding=encoding,
+        sheet=sheet,
+        strict=strict,
+    )
+
+
+def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the reading flags in place of the command's `reading: ReadOptions`."""
+    flags = inspect.signature(_read_options).parameters
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [*(each for each in own.values() if each.name != "reading"), *flags.values()]
+
+    @functools.wraps(command)
+    def with_flags(**values: Any) -> None:
+        reading = _read_options(**{name: values.pop(name) for name in flags})
+        command(**values, reading=reading)
+
+    vars(with_flags)["__signature__"] = inspect.Signature(parameters)
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags
+
+
+def load_sessions(path: Path, reading: ReadOptions, site: Site | None = None) -> SessionsFile:
+    """Read the file, and say on standard error how it was read and which rows were not."""
+    if site and not reading.zone:
+        reading = replace(reading, zone=site.timezone)
+    file = read_sessions(path, reading)
+    for line in account(file):
+        typer.echo(line, err=True)
+    return file
+
+
+def account(file: SessionsFile) -> list[str]:
+    """How the file was read, in sentences."""
+    renamed = [
+        f"{name} from {heading!r}"
+        for name, heading in file.columns.items()
+        if heading.lower() not in (name, f"{name}_kwh")
+    ]
+    sources = f", with {', '.join(renamed)}" if renamed else ""
+    return [
+        f"Read {len(file.sessions):,} sessions from {file.name}{sources}.",
+        *file.notes,
+        *_remarks("Rows left out", file.skipped),
+        *_remarks("Rows to check", file.doubts),
+    ]
+
+
+def describe(file: SessionsFile) -> dict[str, object]:
+    """How the file was read, for JSON."""
+    return {
+        "file": file.name,
+        "sessions": len(file.sessions),
+        "columns": dict(file.columns),
+        "skipped": [asdict(remark) for remark in file.skipped],
+        "doubts": [asdict(remark) for remark in file.doubts],
+        "notes": list(file.notes),
+    }
+
+
+def _remarks(title: str, remarks: Sequence[Remark]) -> list[str]:
+    """Name every line. In a long list, lines with a like cause share one entry."""
+    if not remarks:
+        return []
+    groups: dict[object, list[Remark]] = {}
+    for remark in remarks:
+        without_values = tuple(remark.cause.split("'")[::2])
+        key = remark if len(remarks) <= _SHOWN_IN_FULL else without_values
+        groups.setdefault(key, []).append(remark)
+    lines = [f"{title}: {len({remark.line for remark in remarks})}"]
+    for first, *others in groups.values():
+        likewise = f"; likewise lines {_spans([each.line for each in others])}" if others else ""
+        lines.append(f"  line {first.line}: {first.cause}{likewise}")
+    return lines
+
+
+def _spans(lines: list[int]) -> str:
+    spans: list[list[int]] = []
+    for line in lines:
+        if spans and line - spans[-1][1] <= 1:
+            spans[-1][1] = line
+        else:
+            spans.append([line, line])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in spans)
+
+
+def _field_and_heading(flag: str) -> tuple[str, str]:
+    field, equals, heading = flag.partition("=")
+    if not equals:
+        raise UserError(f"--column {flag!r}: write FIELD=HEADING, as in arrival='Plugged in'")
+    return field.strip(), heading.strip()
+
+
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise UserError(f"--timezone {name!r} is unknown. Write it like Europe/Oslo") from None
+
+
+def _day(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise UserError(f"--date {text!r} is not a date. Write it like 2026-01-31") from None

@@ -1,0 +1,83 @@
+"""The energy columns: their units, and states of charge."""
+
+import statistics
+from collections.abc import Mapping
+
+from controller.model.errors import UserError
+from controller.planning.sessions.cells import quoted
+from controller.planning.sessions.numbers import Number, number_in, parse_number, shown_mark
+from controller.planning.sessions.table import Table
+from controller.planning.sessions.values import CellError, ReadOptions
+
+MAX_ENERGY_KWH = 2000
+_UNITS_PER_KWH: Mapping[str, float] = {"kwh": 1, "wh": 1000, "mwh": 0.001}
+_ENERGY_FIELDS = ("energy", "delivered", "capacity")
+_SOC_FIELDS = ("initial_soc", "desired_soc")
+_SURELY_KWH_UP_TO, _SURELY_WH_FROM = 200, 1000
+
+
+class Energies:
+    """Reads energies as the whole file suggests, and stops where it leaves them open."""
+
+    def __init__(self, table: Table, options: ReadOptions, notes: list[str]) -> None:
+        cells = table.cells(*_ENERGY_FIELDS, *_SOC_FIELDS)
+        self._mark = options.decimal or shown_mark(cell for _, cell in cells)
+        self._units: dict[str, str] = {}
+        for name in (name for name in _ENERGY_FIELDS if name in table.columns):
+            given = None if name == "capacity" else options.energy_unit
+            self._units[name] = given or self._find_unit(table, name, notes)
+            self._refuse_ambiguous_thousands(table, name)
+        charges = [number.value() for number in _bare_numbers(table, *_SOC_FIELDS)]
+        self._fractions = bool(charges) and max(charges) <= 1
+        if self._fractions:
+            notes.append("No state of charge is above 1, so they were read as fractions.")
+
+    def kwh(self, field: str, cell: str) -> float:
+        number = number_in(cell, *_UNITS_PER_KWH)
+        energy_kwh = number.value(self._mark) / _UNITS_PER_KWH[number.unit or self._units[field]]
+        if energy_kwh <= 0:
+            raise CellError("is not above zero")
+        if energy_kwh > MAX_ENERGY_KWH:
+            raise CellError(f"is over {MAX_ENERGY_KWH} kWh; see --energy-unit and --decimal")
+        return energy_kwh
+
+    def percent(self, cell: str) -> float:
+        number = number_in(cell, "%")
+        percent = number.value() * (100 if self._fractions and not number.unit else 1)
+        if not 0 <= percent <= 100:
+            raise CellError("is not from 0 to 100 %")
+        return round(percent, 9)
+
+    def _find_unit(self, table: Table, field: str, notes: list[str]) -> str:
+        column = table.columns[field]
+        if column.unit and column.unit in _UNITS_PER_KWH:
+            return column.unit
+        values = [number.value(self._mark) for number in _bare_numbers(table, field)]
+        if not any(values):
+            return "kwh"
+        typical = statistics.median(filter(None, values))
+        if _SURELY_KWH_UP_TO < typical < _SURELY_WH_FROM and field != "capacity":
+            raise UserError(
+                f"column {quoted(column.heading)} names no unit, and its typical value of "
+                f"{typical:g} could be kWh or Wh. Give --energy-unit kwh or --energy-unit wh"
+            )
+        unit = "Wh" if typical >= _SURELY_WH_FROM else "kWh"
+        notes.append(f"Column {quoted(column.heading)} names no unit, and was read as {unit}.")
+        return unit.lower()
+
+    def _refuse_ambiguous_thousands(self, table: Table, field: str) -> None:
+        """In kWh, 12,500 can only be twelve and a half. In Wh it can be either."""
+        if self._mark:
+            return
+        for line, cell in table.cells(field):
+            number = parse_number(cell)
+            if number and number.is_ambiguous and (number.unit or self._units[field]) == "wh":
+                raise UserError(
+                    f"line {line}: {quoted(cell)} is {number.value('point'):g} Wh with --decimal "
+                    f"point and {number.value('comma'):g} Wh with --decimal comma. Give one of them"
+                )
+
+
+def _bare_numbers(table: Table, *fields: str) -> list[Number]:
+    numbers = (parse_number(cell) for _, cell in table.cells(*fields))
+    return [number for number in numbers if number and not number.unit]

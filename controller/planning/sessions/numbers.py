@@ -1,0 +1,69 @@
+"""Numbers with either decimal mark, any grouping of thousands, and perhaps a unit."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from controller.planning.sessions.cells import StoredNumber
+from controller.planning.sessions.values import CellError, DecimalMark
+
+_WITH_UNIT = re.compile(r"([-+]?[\d.,][\d.,' ]*?(?:e[-+]?\d+)?) ?([a-z]+|%)?")
+_SIGNS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
+_SPELLINGS: dict[DecimalMark, tuple[re.Pattern[str], str]] = {
+    mark: (
+        re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+)([{sign}]\d*)?(e[-+]?\d+)?"),
+        sign,
+    )
+    for mark, (sign, group) in _SIGNS.items()
+}
+
+
+class Number(NamedTuple):
+    readings: Mapping[DecimalMark, float]
+    """Its value under each decimal mark with which it is well formed."""
+    unit: str | None
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return len(set(self.readings.values())) > 1
+
+    def value(self, mark: DecimalMark | None = None) -> float:
+        """Where 1,234 could be either and no mark is known, the comma is a decimal one."""
+        if mark and mark in self.readings:
+            return self.readings[mark]
+        return min(self.readings.values(), key=abs)
+
+
+def parse_number(cell: str) -> Number | None:
+    text = unicodedata.normalize("NFKC", cell[:60]).lower()
+    match = _WITH_UNIT.fullmatch(text.replace("\u2212", "-").replace("\u2019", "'"))
+    if not match or len(cell) > 60 or not re.search(r"\d", match[1].partition("e")[0]):
+        return None
+    if isinstance(cell, StoredNumber):
+        return Number({"point": float(match[1]), "comma": float(match[1])}, match[2])
+    readings = {
+        mark: float(re.sub(rf"[^-+e\d{sign}]", "", match[1]).replace(",", "."))
+        for mark, (spelling, sign) in _SPELLINGS.items()
+        if spelling.fullmatch(match[1])
+    }
+    finite = readings and all(map(math.isfinite, readings.values()))
+    return Number(readings, match[2]) if finite else None
+
+
+def number_in(cell: str, *units: str) -> Number:
+    """A number that is bare or has one of these units."""
+    number = parse_number(cell)
+    if number is None:
+        raise CellError("is not a number")
+    if number.unit and number.unit not in units:
+        raise CellError(f"has the unit {number.unit!r}, which does not fit")
+    return number
+
+
+def shown_mark(cells: Iterable[str]) -> DecimalMark | None:
+    """The decimal mark, if all the numbers that can have only one agree on it."""
+    numbers = filter(None, map(parse_number, set(cells)))
+    marks = {mark for number in numbers if len(number.readings) == 1 for mark in number.readings}
+    return marks.pop() if len(marks) == 1 else None

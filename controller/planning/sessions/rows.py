@@ -1,0 +1,178 @@
+"""One row to one session, or to the reason why it cannot be one."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from controller.planning.sessions.cells import quoted
+from controller.planning.sessions.energies import Energies
+from controller.planning.sessions.headings import parse_heading
+from controller.planning.sessions.numbers import number_in
+from controller.planning.sessions.table import Findings, Record, Table
+from controller.planning.sessions.times import Moment, Times
+from controller.planning.sessions.values import Battery, CellError, ReadOptions, Remark, Session
+
+MAX_STAY_DAYS = 366
+_TRUTH = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "ja", "vrai", "oui"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False),
+}
+T = TypeVar("T")
+
+
+class RowError(ValueError):
+    """A row cannot be used. The message names the field, the value and the cause."""
+
+
+class RowReader:
+    def __init__(self, table: Table, options: ReadOptions, findings: Findings) -> None:
+        self.times = Times(table, options, findings)
+        self._energies = Energies(table, options, findings.notes)
+        self._columns, self._doubts = table.columns, findings.doubts
+        self._names_chargers = bool(table.cells("charger"))
+        # Where only the shared chargers have ids, everyone else has a charger of their own.
+        charger = table.columns.get("charger")
+        self._own_chargers = bool(charger and parse_heading(charger.heading).name == "sharedid")
+        if self._own_chargers and "token" in table.columns:
+            findings.notes.append("A row without a shared charger is on its user's own charger.")
+        if "initial_soc" in table.columns and not table.columns.keys() & {"desired_soc", "energy"}:
+            findings.notes.append("There is no desired state of charge, so 100 % was taken.")
+
+    def session(self, record: Record) -> Session:
+        arrival_s, due_s, departure_s = self._stay(record)
+        energy_kwh, full_kwh, battery = self._energy(record)
+        # A request or a due time that others gave and this driver did not is known in hindsight.
+        gave_all = all(n in record.cells for n in ("energy", "due") if n in self._columns)
+        return Session(
+            line=record.line,
+            charger=self._charger(record),
+            arrival_s=arrival_s,
+            due_s=due_s,
+            energy_kwh=energy_kwh,
+            departure_s=departure_s,
+            full_kwh=full_kwh,
+            stated=self._extra(record, "stated", _truth) is not False
+            and (gave_all or full_kwh is None),
+            token=record.cells.get("token"),
+            priority=self._extra(record, "priority", lambda cell: _whole(cell, -1000, 1000)),
+            phases=self._extra(record, "phases", lambda cell: _whole(cell, 1, 3)),
+            max_a=self._extra(record, "max_a", _current_a),
+            battery=battery,
+        )
+
+    def _stay(self, record: Record) -> tuple[float, float, float | None]:
+        if "arrival" not in record.cells:
+            raise self._lacks("arrival")
+        with _blame(record, "arrival"):
+            arrival = self.times.moment(record, "arrival")
+        due_s = self._end_s(record, "due", arrival)
+        departure_s = self._end_s(record, "departure", arrival)
+        departure_s = departure_s or self._end_s(record, "stay", arrival)
+        if (due_s := due_s or departure_s) is None:
+            raise self._lacks("due", "departure", "stay")
+        return arrival.at_s, due_s, departure_s
+
+    def _end_s(self, record: Record, field: str, arrival: Moment) -> float | None:
+        if field not in record.cells:
+            return None
+        with _blame(record, field):
+            if field == "stay":
+                end_s = arrival.at_s + self.times.stay_s(record.cells[field])
+            else:
+                end_s = self.times.moment(record, field, arrival).at_s
+            if end_s <= arrival.at_s:
+                raise CellError("is not after the arrival")
+            if end_s - arrival.at_s > MAX_STAY_DAYS * 86400:
+                raise CellError(f"is more than {MAX_STAY_DAYS} days after the arrival")
+        return end_s
+
+    def _energy(self, record: Record) -> tuple[float, float | None, Battery | None]:
+        """What the car asks for, what it really takes, and its battery."""
+        asked_kwh, taken_kwh = self._kwh(record, "energy"), self._kwh(record, "delivered")
+        battery = None
+        try:
+            battery = self._battery(record)
+        except RowError as error:
+            if not (asked_kwh or taken_kwh):
+                raise
+            self._doubts.append(Remark(record.line, f"{error}, so the battery was ignored"))
+        if asked_kwh:
+            return asked_kwh, taken_kwh, battery
+        if taken_kwh:
+            return taken_kwh, taken_kwh if "energy" in self._columns else None, battery
+        if battery is None:
+            raise self._lacks("energy", "delivered", "initial_soc", "desired_soc", "capacity")
+        share = (battery.desired_percent - battery.initial_percent) / 100
+        return round(battery.capacity_kwh * share, 9), None, battery
+
+    def _kwh(self, record: Record, field: str) -> float | None:
+        if field not in record.cells:
+            return None
+        with _blame(record, field):
+            return self._energies.kwh(field, record.cells[field])
+
+    def _battery(self, record: Record) -> Battery | None:
+        fields = {"initial_soc", "capacity"} | self._columns.keys() & {"desired_soc"}
+        if fields - record.cells.keys() or not (capacity_kwh := self._kwh(record, "capacity")):
+            return None
+        with _blame(record, "desired_soc"):
+            desired = self._energies.percent(record.cells.get("desired_soc", "100%"))
+        with _blame(record, "initial_soc"):
+            initial = self._energies.percent(record.cells["initial_soc"])
+            if initial >= desired:
+                raise CellError(f"is not below the desired {desired:g} %")
+        return Battery(capacity_kwh, initial, desired)
+
+    def _charger(self, record: Record) -> str | None:
+        name = record.cells.get("charger")
+        if name is None and self._own_chargers:
+            name = record.cells.get("token")
+        if name is None:
+            if self._names_chargers:
+                self._doubts.append(Remark(record.line, "it names no charger, so takes a free one"))
+            return None
+        number = self._extra(record, "connector", lambda cell: _whole(cell, 1, 999))
+        return name if number in (None, 1) else f"{name}/{number}"
+
+    def _extra(self, record: Record, field: str, read: Callable[[str], T]) -> T | None:
+        """A value that the session can do without."""
+        if field not in record.cells:
+            return None
+        try:
+            with _blame(record, field):
+                return read(record.cells[field])
+        except RowError as error:
+            self._doubts.append(Remark(record.line, f"{error}, and was ignored"))
+            return None
+
+    def _lacks(self, *fields: str) -> RowError:
+        headings = [quoted(self._columns[name].heading) for name in fields if name in self._columns]
+        return RowError(f"there is no value for {' or '.join(headings)}")
+
+
+@contextlib.contextmanager
+def _blame(record: Record, field: str) -> Iterator[None]:
+    try:
+        yield
+    except CellError as error:
+        raise RowError(f"{field} {quoted(record.cells[field])} {error}") from None
+
+
+def _whole(cell: str, least: int, most: int) -> int:
+    value = number_in(cell, "p", "ph").value()
+    if value % 1 or not least <= value <= most:
+        raise CellError(f"is not a whole number from {least} to {most}")
+    return int(value)
+
+
+def _current_a(cell: str) -> float:
+    value = number_in(cell, "a").value()
+    if not 1 <= value <= 2000:
+        raise CellError("is not from 1 to 2000 A")
+    return value
+
+
+def _truth(cell: str) -> bool:
+    if cell.casefold() not in _TRUTH:
+        raise CellError("is neither true nor false")
+    return _TRUTH[cell.casefold()]

@@ -1,0 +1,176 @@
+"""The many spellings of a date and a time of day, taken apart but not yet placed in a zone."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from controller.planning.sessions.values import CellError, DateOrder
+
+# English, German, French, Spanish, Italian, Portuguese, Dutch and the Scandinavian languages.
+_MONTHS = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt marts",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei maj",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus augusti",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro desember",
+)
+# Only abbreviations that mean one thing the world over, or nearly so.
+_OFFSETS_H = {
+    "z": 0,
+    "utc": 0,
+    "gmt": 0,
+    "wet": 0,
+    "west": 1,
+    "bst": 1,
+    "cet": 1,
+    "cest": 2,
+    "mez": 1,
+    "mesz": 2,
+    "eet": 2,
+    "eest": 3,
+    "jst": 9,
+    "kst": 9,
+    "aest": 10,
+    "aedt": 11,
+    "est": -5,
+    "edt": -4,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d[\d:.Z+-]*|\d{8}T\d{4}[\d.Z+-]*")
+_CLOCK = re.compile(
+    r"""(?:^|[\s,t_-])(?P<hour>\d{1,3})
+    (?:(?::|h|(?P<dot>\.))(?P<minute>\d\d)(?:(?(dot)\.|:)(?P<second>\d\d(?:[.,]\d+)?))?)?
+    \ ?(?:(?P<half>[ap])\.?\ ?m\.?|uhr|h)?
+    \ ?(?P<zone>[a-z]{1,4})?
+    \ ?(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_min>\d\d)?)?
+    (?:\ ?\(.*\)|\[.*\]|(?<=\d)\ [a-z]{3,4})?$""",
+    re.VERBOSE,
+)
+_NUMERIC_DATE = re.compile(r"(\d{1,4}) ?([-/.]) ?(\d\d?) ?\2 ?(\d{1,4})\.?")
+_FILLER = re.compile(
+    r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|at|of|de|um|kl)\b\.?"
+    r"|(?<=\d)(?:st|nd|rd|th)\b"
+)
+_UNREADABLE = "is not a date or time; write it like 2026-01-31 18:30"
+
+
+class Stamp(NamedTuple):
+    days: Mapping[DateOrder | None, date]
+    """The date under each order that gives a real one, or under None if its spelling is plain.
+
+    Empty for a time of day alone.
+    """
+    clock: timedelta | None
+    """Since midnight. None for a date alone."""
+    offset: timedelta | None = None
+
+
+def parse_stamp(cell: str) -> Stamp:
+    if _ISO.fullmatch(cell):
+        try:
+            return stamp_of(datetime.fromisoformat(cell))
+        except ValueError:
+            pass  # 24:00 is read below, and a 30th of February is named there
+    if len(cell) > 100:
+        raise CellError(_UNREADABLE)
+    text = _plain(cell)
+    if days := _days(text):
+        return Stamp(days, None)
+    for match in filter(None, (_CLOCK.match(text, at) for at in range(len(text)))):
+        rest = text[: match.start()].strip(" ,-")
+        if (match["minute"] or match["half"]) and (not rest or (days := _days(rest))):
+            return Stamp(days, _clock(match, bool(rest)), _offset(match))
+    raise CellError(_UNREADABLE)
+
+
+def stamp_of(moment: datetime) -> Stamp:
+    midnight = moment.replace(hour=0, minute=0, second=0, microsecond=0)
+    return Stamp({None: moment.date()}, moment - midnight, moment.utcoffset())
+
+
+def _plain(cell: str) -> str:
+    text = unicodedata.normalize("NFKD", cell).lower().replace("\u2212", "-")
+    text = re.sub("[\u5e74\u6708]", "-", text).replace("\u65e5", " ")  # CJK year, month and day
+    text = "".join(each for each in text if not unicodedata.combining(each))
+    return " ".join(_FILLER.sub(" ", text).split()).strip(" ,")
+
+
+def _clock(match: re.Match[str], has_date: bool) -> timedelta:
+    hour, minute = int(match["hour"]), int(match["minute"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    clock = timedelta(hours=hour, minutes=minute, seconds=second)
+    too_late = (has_date and clock > timedelta(days=1)) or (match["half"] == "a" and hour > 12)
+    if minute > 59 or second >= 61 or too_late:
+        raise CellError("is not a real time of day")
+    return clock
+
+
+def _offset(match: re.Match[str]) -> timedelta | None:
+    if match["sign"]:
+        offset = timedelta(hours=int(match["zone_h"]), minutes=int(match["zone_min"] or 0))
+        if offset > timedelta(hours=14):
+            raise CellError("has an offset from UTC that no place has")
+        return -offset if match["sign"] == "-" else offset
+    if not match["zone"]:
+        return None
+    if match["zone"] not in _OFFSETS_H:
+        raise CellError("has an unclear time zone; write an offset, or none and give --timezone")
+    return timedelta(hours=_OFFSETS_H[match["zone"]])
+
+
+def _days(text: str) -> dict[DateOrder | None, date]:
+    """The dates that the text can mean. Empty if it is not shaped like one."""
+    spellings = _spellings(text)
+    days = {}
+    for order, (year, month, day) in spellings.items():
+        try:
+            days[order] = date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+        except ValueError:
+            continue
+    if spellings and not days:
+        raise CellError("is not a real date")
+    return days
+
+
+def _spellings(text: str) -> dict[DateOrder | None, tuple[str, str, str]]:
+    """Year, month and day, under each order that the text's shape allows."""
+    if re.fullmatch(r"(19|20)\d{6}", text):
+        return {None: (text[:4], text[4:6], text[6:])}
+    if match := _NUMERIC_DATE.fullmatch(text):
+        a, _, b, c = match.groups()
+        if len(a) == 4:
+            return {None: (a, b, c)} if len(c) <= 2 else {}
+        if len(c) not in (2, 4):
+            return {}
+        year_last: dict[DateOrder | None, tuple[str, str, str]]
+        year_last = {"dmy": (c, b, a), "mdy": (c, a, b)}
+        return year_last | {"ymd": (a, b, c)} if len(a) == len(c) == 2 else year_last
+    words, numbers = re.findall(r"[a-z]+", text), re.findall(r"\d+", text)
+    if len(words) != 1 or len(numbers) != 2 or ":" in text or not (month := _month(words[0])):
+        return {}
+    year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
+    return {None: (year, str(month), day)} if len(year) in (2, 4) and len(day) <= 2 else {}
+
+
+def _month(word: str) -> int | None:
+    months = [
+        number
+        for number, names in enumerate(_MONTHS, start=1)
+        if any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 and len(word) >= 3 else None

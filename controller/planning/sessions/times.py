@@ -1,0 +1,202 @@
+"""The time columns of a row, placed on the calendar and in a zone."""
+
+import contextlib
+import re
+from collections import Counter
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from controller.planning.sessions.cells import quoted
+from controller.planning.sessions.date_order import Dated, find_date_order
+from controller.planning.sessions.numbers import number_in, parse_number
+from controller.planning.sessions.stamps import Stamp, parse_stamp, stamp_of
+from controller.planning.sessions.table import Findings, Record, Table
+from controller.planning.sessions.values import CellError, ReadOptions, Remark
+
+UNDATED_DAY = date(2001, 1, 1)
+"""The day of a file that has no dates. It is a Monday, far from any change of the clocks."""
+
+_FIELDS = ("arrival", "due", "departure", "date", "arrival_date", "due_date", "departure_date")
+_SECONDS_PER = {"h": 3600, "min": 60, "s": 1}
+_SERIAL_ZERO = date(1899, 12, 30)
+_SERIALS = range(20_000, 80_000)
+_YEARS = range(1971, 2100)
+_DAY = timedelta(days=1)
+
+
+class Moment(NamedTuple):
+    at_s: float
+    local: datetime
+    """As the file's own clock showed it."""
+
+
+class Times:
+    """Reads times as the whole file suggests, and stops where it leaves the dates open."""
+
+    def __init__(self, table: Table, options: ReadOptions, findings: Findings) -> None:
+        self._columns, self._options, self._findings = table.columns, options, findings
+        self._stamps: dict[tuple[str, str], Stamp] = {}
+        self._said: set[str] = set()
+        self._offsets: Counter[timedelta] = Counter()
+        self._four_digit_clock = any(
+            re.fullmatch(r"0\d[0-5]\d", cell) for _, cell in table.cells(*_FIELDS[:3])
+        )
+        dates = []
+        for line, cells in table.records:
+            for name in (name for name in _FIELDS if name in cells):
+                with contextlib.suppress(CellError):  # named when its row is read
+                    dates.append(Dated(line, cells[name], self._stamp(name, cells[name])))
+        self._order = options.date_order or find_date_order(dates, findings.notes)
+        with_date = {each.line for each in dates if each.stamp.days}
+        self.dated = 2 * len(with_date) > len({each.line for each in dates})
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """For showing times: the one given, else the file's commonest offset, else UTC."""
+        if self._options.zone:
+            return self._options.zone
+        for offset, _ in self._offsets.most_common(1):
+            hours, rest = divmod(offset, timedelta(hours=1))
+            if hours and not rest and -12 <= hours <= 14:
+                return ZoneInfo(f"Etc/GMT{-hours:+}")  # these names have the sign reversed
+        return ZoneInfo("UTC")
+
+    @property
+    def undated_day(self) -> date:
+        return self._options.day or UNDATED_DAY
+
+    def moment(self, record: Record, field: str, after: Moment | None = None) -> Moment:
+        """The arrival or, given `after`, a later time of the same row."""
+        stamp = self._stamp(field, record.cells[field])
+        day = self._own_day(record, field, stamp)
+        if stamp.clock is None:
+            self._doubt(record, field, "has no time of day, and was read as midnight")
+        clock = stamp.clock or timedelta()
+        zone = self._zone(field, stamp, after)
+        if day is None:
+            day = self._borrowed_day(record, field, clock, after)
+        local = datetime.combine(day, time(), zone) + clock
+        if local.year not in _YEARS:
+            raise CellError(f"is in the year {local.year}")
+        return Moment(round(self._instant_s(record, field, local, after), 3), local)
+
+    def stay_s(self, cell: str) -> float:
+        if match := re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?", cell):
+            return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0)
+        if match := re.fullmatch(r"(\d{1,4}) ?h ?(\d\d?) ?(?:m|min)?", cell):
+            return int(match[1]) * 3600 + int(match[2]) * 60
+        number = number_in(cell, *_SECONDS_PER)
+        unit = number.unit or self._columns["stay"].unit or ""
+        if unit not in _SECONDS_PER:
+            unit = "h"
+            self._say_once("stay", "The length of a stay names no unit, and was read as hours.")
+        return round(number.value() * _SECONDS_PER[unit], 3)
+
+    def _stamp(self, field: str, cell: str) -> Stamp:
+        if (field, cell) not in self._stamps:
+            self._stamps[field, cell] = self._numeric_stamp(field, cell) or parse_stamp(cell)
+        return self._stamps[field, cell]
+
+    def _numeric_stamp(self, field: str, cell: str) -> Stamp | None:
+        """A bare number is told by its size: hours, a spreadsheet's day count, or Unix time."""
+        if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", cell):
+            return parse_stamp(f"{cell[:8]}T{cell[8:]}" if cell[8:] else cell)
+        if self._four_digit_clock and re.fullmatch(r"\d{4}", cell):
+            return parse_stamp(f"{cell[:2]}:{cell[2:]}")
+        number = parse_number(cell)
+        if number is None or (number.unit and number.unit not in _SECONDS_PER):
+            return None
+        value, unit = number.value(), number.unit or self._columns[field].unit
+        if 1e8 <= value < 4e12:
+            return stamp_of(datetime.fromtimestamp(value / (1000 if value > 1e11 else 1), UTC))
+        if unit not in _SECONDS_PER and int(value) in _SERIALS:
+            self._say_once("serial", f"Numbers like {cell} were read as a spreadsheet's dates.")
+            clock = timedelta(seconds=round(value % 1 * 86400))
+            return Stamp({None: _SERIAL_ZERO + int(value) * _DAY}, clock)
+        seconds = value * _SECONDS_PER.get(unit or "", 3600)
+        if not 0 <= seconds < _SERIALS.start * 3600:
+            raise CellError("is not a date, a time of day or a number of hours")
+        if unit not in _SECONDS_PER and value % 1:
+            hours, minutes = divmod(round(seconds / 60), 60)
+            self._say_once("hours", f"Times are decimal hours: {cell} is {hours}:{minutes:02}.")
+        return Stamp({}, timedelta(seconds=round(seconds, 3)))
+
+    def _own_day(self, record: Record, field: str, stamp: Stamp) -> date | None:
+        """The date that the row gives for this very time, in its cell or in one beside it."""
+        beside = [f"{field}_date", "date"] if field == "arrival" else [f"{field}_date"]
+        name = next((name for name in beside if name in record.cells), None)
+        if name and not stamp.days:
+            try:
+                stamp = self._stamp(name, record.cells[name])
+            except CellError as error:
+                raise CellError(f"is on {quoted(record.cells[name])}, which {error}") from None
+            if not stamp.days:
+                raise CellError(f"is on {quoted(record.cells[name])}, which is not a date")
+        if not stamp.days:
+            return None
+        if not self.dated:
+            raise CellError("has a date, but most rows have none")
+        day = stamp.days.get(None) or stamp.days.get(self._order)
+        if day is None:
+            raise CellError(f"is not a real date in the order {self._order}")
+        if day.year not in _YEARS:
+            raise CellError(f"is in the year {day.year}")
+        return day
+
+    def _borrowed_day(
+        self, record: Record, field: str, clock: timedelta, after: Moment | None
+    ) -> date:
+        """The day of a time that has no date: the file's, or the first that follows the arrival."""
+        if after is None:
+            if self.dated:
+                raise CellError("has no date, but most rows have one")
+            return self.undated_day
+        is_number = parse_number(record.cells[field]) and not self._four_digit_clock
+        if self.dated and is_number and not parse_number(record.cells["arrival"]):
+            raise CellError("is a bare number; for a length of stay, give --column stay=HEADING")
+        first = self._stamp("arrival", record.cells["arrival"]).clock or timedelta()
+        day = after.local.date() - first.days * _DAY
+        if clock >= first or first >= _DAY:
+            return day
+        if is_number:
+            self._doubt(record, field, "is before the arrival, and was read as the next day")
+        else:
+            self._say_once("night", "A time of day before the arrival was read as the next day.")
+        return day + _DAY
+
+    def _zone(self, field: str, stamp: Stamp, after: Moment | None) -> tzinfo:
+        if stamp.offset is not None:
+            self._offsets[stamp.offset] += 1
+            return timezone(stamp.offset)
+        if self._columns[field].unit == "utc":
+            return UTC
+        if self._options.zone is None and after and after.local.tzinfo:
+            return after.local.tzinfo
+        zone = self._options.zone or UTC
+        if self.dated:
+            self._say_once("zone", f"Times without an offset were read as {zone}. See --timezone.")
+        return zone
+
+    def _instant_s(
+        self, record: Record, field: str, local: datetime, after: Moment | None
+    ) -> float:
+        """Settle a local time that a change of the clocks skipped or repeated."""
+        first_s, second_s = local.timestamp(), local.replace(fold=1).timestamp()
+        if first_s > second_s:
+            cause = f"never was in {local.tzinfo}, and was read as if the clocks had not changed"
+            self._doubt(record, field, cause)
+        elif first_s < second_s:
+            if after and first_s <= after.at_s:
+                return second_s
+            self._doubt(record, field, f"came twice in {local.tzinfo}; the first was taken")
+        return first_s
+
+    def _doubt(self, record: Record, field: str, cause: str) -> None:
+        cell = quoted(record.cells[field])
+        self._findings.doubts.append(Remark(record.line, f"{field} {cell} {cause}"))
+
+    def _say_once(self, topic: str, note: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            self._findings.notes.append(note)
