@@ -42,6 +42,25 @@ class Job(NamedTuple):
     """An accepted booking, which outranks every priority."""
 
 
+class Visit(NamedTuple):
+    """A session that has ended: what was expected of it, and what happened."""
+
+    lines: tuple[int, ...]
+    max_a: float
+    arrival_s: float
+    due_s: float
+    energy_kwh: float
+    """What it asked for, or was assumed to need."""
+    delivered_kwh: float
+    left_s: float
+    full: bool = False
+    """The car stopped drawing of its own accord."""
+
+
+PAST_VISITS = 500
+"""How many visits are worth remembering."""
+
+
 @dataclass(frozen=True, slots=True)
 class Problem:
     """The cars, and the room there is for them.
@@ -65,6 +84,10 @@ class Problem:
     """
     price_reserve: float | None = None
     """The share of future room kept for cars to come. None: prices are ignored."""
+    vacant: Mapping[tuple[int, ...], int] = field(default_factory=dict)
+    """How many EVSEs have no car, by their lines. Only a search reads it, for its forecast."""
+    past: tuple[Visit, ...] = ()
+    """The latest `PAST_VISITS` to have ended, in any order. Only a search reads it."""
 
 
 class Share(NamedTuple):

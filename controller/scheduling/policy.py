@@ -19,8 +19,11 @@ class Plan:
 class Policy(Protocol):
     """Stateless and deterministic: the same arguments give the same answer."""
 
-    def search(self, problem: Problem, last: Plan | None) -> Plan:
-        """Plan the hours ahead. Runs every slot and after news, away from the event loop."""
+    def search(self, problem: Problem, last: Plan | None, *, outlooks: bool = True) -> Plan:
+        """Plan the hours ahead. Runs every slot and after news, away from the event loop.
+
+        A caller that shows nobody the outlooks saves time by declining them.
+        """
 
     def allocate(self, problem: Problem, plan: Plan | None) -> Allocation:
         """Say who runs now. Runs on every event, so it is quick.

@@ -1,0 +1,1 @@
+"""Measurements. Each module with a `section` function writes one section of the benchmark page."""

@@ -1,0 +1,6 @@
+"""Plays recorded sessions on a site, as the live controller would have run them."""
+
+from controller.planning.replay.engine import UNCONTROLLED, replay
+from controller.planning.replay.results import Metrics, Outcome, Replay
+
+__all__ = ["UNCONTROLLED", "Metrics", "Outcome", "Replay", "replay"]
