@@ -1,0 +1,66 @@
+"""The ways in which real chargers and cars are known to misbehave."""
+
+from enum import StrEnum
+from typing import Self
+
+
+class Behaviour(StrEnum):
+    """A fault that can be given to a station. Those named `car-...` apply to every car at it."""
+
+    description: str
+
+    def __new__(cls, name: str, description: str = "") -> Self:
+        member = str.__new__(cls, name)
+        member._value_ = name
+        member.description = description
+        return member
+
+    IGNORES_ZERO = "ignores-zero", "Accepts 0 A and keeps drawing"
+    IGNORES_LIMITS = "ignores-limits", "Accepts every profile and always offers full power"
+    IGNORES_LEASE = "ignores-lease", "Keeps a schedule's first period for ever"
+    REJECTS_IDLE_ZERO = "rejects-idle-zero", "Rejects a 0 A default while no car is plugged in"
+    ENDS_AT_ZERO = "ends-at-zero", "Ends every transaction that starts under 0 A"
+    IGNORES_FIRST_LIMIT = "ignores-first-limit", "Accepts the first limit after a pause; stays off"
+    RESUMES_AT_FULL = "resumes-at-full", "Accepts the first limit after a pause; gives full power"
+    FORGETS_OFFLINE = "forgets-offline", "Forgets its profiles when the link drops"
+    FORGETS_ON_REBOOT = "forgets-on-reboot", "Forgets its profiles in a power cut or a reset"
+    WATTS_ONLY = "watts-only", "Rejects profiles in amperes"
+    STACK_ZERO_ONLY = "stack-zero-only", "Rejects any stack level above 0"
+    MISWIRED = "miswired", "Is wired one line on from what the site says: L2 for L1, and so on"
+
+    ANSWERS_ERROR = "answers-error", "Answers the first call of each kind with a CallError"
+    ANSWERS_TRUNCATED = "answers-truncated", "Obeys the first call of each kind; cuts the answer"
+    ANSWERS_NOTHING = "answers-nothing", "Drops the first call of each kind"
+    IGNORES_CALLS = "ignores-calls", "Sends heartbeats but ignores calls until it has reconnected"
+    HALF_OPEN = "half-open", "Reconnects at each plug-in and leaves the old socket open"
+    NO_PONGS = "no-pongs", "Never answers websocket pings"
+    LONG_SERIAL = "long-serial", "Boots with a serial number that the schema finds too long"
+    UNKNOWN_FIELD = "unknown-field", "Adds a field of its own to every call"
+    UNKNOWN_ENUM = "unknown-enum", "Uses a boot reason, error code and measurand of its own"
+
+    CLOCK_1970 = "clock-1970", "Its clock starts at 1970 on every boot and is never set"
+    CLOCK_BEHIND = "clock-behind", "Its clock is seven minutes slow and is never set"
+    CLOCK_AHEAD = "clock-ahead", "Its clock is seven minutes fast and is never set"
+    NO_TIME_ZONE = "no-time-zone", "Writes timestamps without a zone"
+
+    NO_UNIT = "no-unit", "Names no unit in its readings"
+    KILO_UNITS = "kilo-units", "Reports kWh and kW"
+    KWH_AS_WH = "kwh-as-wh", "Reports kWh and calls them Wh"
+    MULTIPLIER = "multiplier", "Reports energy and power with a multiplier of 3 (2.0.1 only)"
+    REGISTER_RESETS = "register-resets", "Its energy register drops to 0 at every third reading"
+    ONE_PHASE_READING = "one-phase-reading", "Reports the current on its first phase only"
+    ENERGY_ONLY = "energy-only", "Reports energy, but no current or power"
+    NO_READINGS = "no-readings", "Reports no readings"
+    LATE_READINGS = "late-readings", "Reports a start or stop only with the next periodic reading"
+
+    REPEATS_START = "repeats-start", "Sends the start of each transaction twice"
+    SEQ_NO_ZERO = "seq-no-zero", "Its seqNo is always 0 (2.0.1 only)"
+    REPLAYS_LATE = "replays-late", "Sends what happened offline late, after newer messages"
+    SEPARATE_READINGS = "separate-readings", "Sends readings as MeterValues (2.0.1 only)"
+    CHARGING_AT_ZERO = "charging-at-zero", "Says Charging throughout a transaction, even at 0 W"
+
+    CAR_SLEEPS = "car-sleeps", "The car does not wake after 15 minutes without current"
+    CAR_TIRES = "car-tires", "The car does not wake from its fifth pause"
+    CAR_NEEDS_11A = "car-needs-11a", "The car draws nothing when it is offered less than 11 A"
+    CAR_TAPERS = "car-tapers", "The car takes the last 30 % of its energy at a falling current"
+    CAR_ONE_PHASE = "car-one-phase", "The car uses one phase, whatever the charger has"

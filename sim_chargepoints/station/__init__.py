@@ -1,0 +1,1 @@
+"""One charging station as a state machine: frames and the time go in, frames come out."""

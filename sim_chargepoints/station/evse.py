@@ -1,0 +1,106 @@
+"""One outlet: its cable, its contactor and its energy meter."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from sim_chargepoints.behaviours import Behaviour
+from sim_chargepoints.car import NOTHING, Car, Offer
+from sim_chargepoints.specs import NEVER, ZERO, Amps, EvseSpec, StationSpec
+
+Flow: TypeAlias = Literal["Charging", "SuspendedEV", "SuspendedEVSE"]
+
+_USED_REGISTER_WH = 1_250_000.0
+"""No real meter starts a session at 0, and a CSMS must not count on it."""
+
+
+@dataclass(slots=True)
+class Transaction:
+    id: str
+    """In 1.6 it is -1 until the CSMS has given one."""
+    started_s: float
+    id_token: str | None = field(repr=False)
+    reservation: int | None
+    flow: Flow = "SuspendedEVSE"
+    """As last reported."""
+    events_sent: int = 0
+    running: bool = True
+    disregards_limit: bool = False
+    """Set by the behaviours that mishandle the first limit after a pause."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reservation:
+    id: int
+    id_token: str = field(repr=False)
+    expiry_clock_s: float
+
+    def admits(self, id_token: str | None) -> bool:
+        return id_token is not None and id_token.casefold() == self.id_token.casefold()
+
+
+class Evse:
+    def __init__(self, spec: EvseSpec, station: StationSpec, now: float) -> None:
+        self.spec = spec
+        self.number = spec.number
+        self.charger = station.id
+        shift = Behaviour.MISWIRED in station.behaviours
+        self.lines = tuple((line + shift) % 3 for line in spec.lines)
+        """The grid line that each of its phases is really on."""
+        self.car: Car | None = None
+        self.transaction: Transaction | None = None
+        self.reservation: Reservation | None = None
+        self.authorizing = False
+        self.finished = False
+        """The car here was refused or stopped, and gets nothing more until it is unplugged."""
+        self.offer = NOTHING
+        self.offer_until_s = NEVER
+        self.next_sample_s = NEVER
+        self.draw = NOTHING
+        """By its own phases."""
+        self.draw_a: Amps = ZERO
+        """By grid line."""
+        self.power_w = 0.0
+        self.register_wh = _USED_REGISTER_WH
+        self.readings_taken = 0
+        self.car_changes_s = NEVER
+        self._voltage_v = station.voltage_v
+        self._metered_s = now
+
+    @property
+    def flow(self) -> Flow:
+        if self.power_w:
+            return "Charging"
+        return "SuspendedEV" if self.offer.current_a else "SuspendedEVSE"
+
+    def meter(self, now: float) -> None:
+        """Count the energy that has flowed up to now."""
+        if self.car and self.power_w:
+            energy_wh = self.power_w * (now - self._metered_s) / 3600
+            self.register_wh += energy_wh
+            self.car.charge(now, energy_wh)
+        self._metered_s = now
+
+    def signal(self, now: float, offer: Offer) -> None:
+        if self.car and offer != self.offer:
+            self.offer = offer
+            self.car.signal(now, offer)
+
+    def open_contactor(self) -> None:
+        self.offer, self.offer_until_s = NOTHING, NEVER
+        if self.car:
+            self.car.cut_off()
+
+    def follow_car(self, now: float) -> bool:
+        """Take over what the car draws now, and say whether that is a change."""
+        if not self.car:
+            return False
+        self.car.follow(now)
+        changed = self.car.draw != self.draw
+        if changed:
+            self.draw = current_a, phases = self.car.draw
+            loaded = [self.lines[phase] for phase in phases]
+            l1, l2, l3 = (current_a * loaded.count(line) for line in range(3))
+            self.draw_a = (l1, l2, l3)
+            self.power_w = current_a * len(phases) * self._voltage_v
+        self.car_changes_s = self.car.next_change_s(now, self.power_w)
+        return changed

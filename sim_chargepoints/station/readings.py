@@ -1,0 +1,82 @@
+"""What a station's own meter reports, and the ways in which it gets that wrong."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from sim_chargepoints.behaviours import Behaviour
+from sim_chargepoints.specs import Json, StationSpec
+from sim_chargepoints.station.evse import Evse
+
+_PHASES = ("L1", "L2", "L3")
+
+
+class Sample(NamedTuple):
+    measurand: str
+    value: float
+    unit: str
+    phase: str | None = None
+
+
+def sampled_values(
+    evse: Evse, measurands: list[str], spec: StationSpec, context: str
+) -> list[Json]:
+    """The `sampledValue` list of one reading. It is empty if there is nothing to report."""
+    behaviours = spec.behaviours
+    if Behaviour.NO_READINGS in behaviours:
+        return []
+    evse.readings_taken += 1
+    if Behaviour.REGISTER_RESETS in behaviours and evse.readings_taken % 3 == 0:
+        evse.register_wh = 0.0
+    if Behaviour.ENERGY_ONLY in behaviours:
+        measurands = ["Energy.Active.Import.Register"]
+    samples = [sample for name in measurands for sample in _measure(evse, name, spec.voltage_v)]
+    if Behaviour.ONE_PHASE_READING in behaviours:
+        samples = [each for each in samples if each.phase in (None, "L1") and each.unit != "W"]
+    if Behaviour.UNKNOWN_ENUM in behaviours:
+        samples.append(Sample("Relay.Wear", 3.0, "Percent"))
+    return [_encode(sample, spec, context) for sample in samples]
+
+
+def _measure(evse: Evse, measurand: str, voltage_v: float) -> Iterator[Sample]:
+    match measurand:
+        case "Energy.Active.Import.Register":
+            yield Sample(measurand, evse.register_wh, "Wh")
+        case "Current.Import":
+            current_a, phases = evse.draw
+            for phase in range(len(evse.lines)):
+                yield Sample(measurand, current_a if phase in phases else 0.0, "A", _PHASES[phase])
+        case "Power.Active.Import":
+            yield Sample(measurand, evse.power_w, "W")
+        case "Current.Offered":
+            yield Sample(measurand, evse.offer.current_a, "A")
+        case "Power.Offered":
+            yield Sample(measurand, evse.offer.current_a * len(evse.offer.phases) * voltage_v, "W")
+        case "Voltage":
+            yield Sample(measurand, voltage_v, "V", "L1-N")
+        # An AC car does not tell its state of charge, so SoC is accepted and never reported.
+
+
+def _encode(sample: Sample, spec: StationSpec, context: str) -> Json:
+    measurand, value, unit, phase = sample
+    value = round(value, 3)
+    multiplier = 0
+    if spec.behaviours and unit in ("Wh", "W"):
+        if Behaviour.KILO_UNITS in spec.behaviours:
+            value, unit = round(value / 1000, 6), f"k{unit}"
+        elif Behaviour.KWH_AS_WH in spec.behaviours and unit == "Wh":
+            value = round(value / 1000, 6)
+        elif Behaviour.MULTIPLIER in spec.behaviours and spec.version == "2.0.1":
+            value, multiplier = round(value / 1000, 6), 3
+
+    fields: Json = {"value": value, "measurand": measurand, "context": context}
+    if phase:
+        fields["phase"] = phase
+    if spec.version == "1.6":
+        fields["value"] = f"{value:f}".rstrip("0").removesuffix(".")
+    if Behaviour.NO_UNIT in spec.behaviours:
+        return fields
+    if spec.version == "1.6":
+        fields["unit"] = unit
+    else:
+        fields["unitOfMeasure"] = {"unit": unit, "multiplier": multiplier}
+    return fields
