@@ -81,6 +81,7 @@ FIELDS = tuple(_RANKS)
 
 def parse_heading(text: str) -> Heading:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    plain = re.sub(r"(?i)(?<![a-z])([km])[ _.-]?w[ _.-]?h(?![a-z])", r"\1wh", plain)
     plain = re.sub(r"[kM]?Wh(?![a-z])|KWh|UTC(?![+-])", r" \g<0> ", plain).lower()
     words = re.findall(r"(?:utc|gmt)[+-]|[a-z0-9]+", plain)
     unit = next((_UNITS[word] for word in words if word in _UNITS), None)

@@ -33,6 +33,8 @@ class RowReader:
         # Where only the shared chargers have ids, everyone else has a charger of their own.
         charger = table.columns.get("charger")
         self._own_chargers = bool(charger and parse_heading(charger.heading).name == "sharedid")
+        if charger and not self._names_chargers and not self._own_chargers:
+            findings.notes.append(f"Column {quoted(charger.heading)} is empty.")
         if self._own_chargers and "token" in table.columns:
             findings.notes.append("A row without a shared charger is on its user's own charger.")
         if "initial_soc" in table.columns and not table.columns.keys() & {"desired_soc", "energy"}:

@@ -1,0 +1,1 @@
+"""The parts of `triphase simulate`: the site it runs on, and the forms of its results."""
