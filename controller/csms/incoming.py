@@ -1,0 +1,102 @@
+"""One call from a charger while it is being handled, and the steps that both versions share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import TypeAlias
+
+from ocpp.exceptions import PropertyConstraintViolationError
+
+from controller.csms.fields import Payload, integer, keyword, label
+from controller.csms.readings import Samples, Wiring, read_samples
+from controller.csms.stamps import Stamp, read_stamp, write_stamp
+from controller.csms.station import Station
+from controller.model.events import Booted, ClockRead, Event, Metered, Transaction
+from controller.model.site import EvseId, Site
+
+_MOST_UNLISTED = 16
+
+
+@dataclass(slots=True)
+class Incoming:
+    site: Site
+    station: Station
+    now_s: float
+    wall_s: float
+    events: list[Event]
+    must_store: Transaction | None = None
+    """The charger forgets this once it has our reply, so the reply waits for the disk."""
+
+    def stamp(self, value: object) -> Stamp | None:
+        return read_stamp(value, self.site.timezone, self.wall_s)
+
+    def current_time(self) -> str:
+        return write_stamp(datetime.fromtimestamp(self.wall_s, UTC))
+
+    def evse_number(self, value: object) -> int | None:
+        """The EVSE that a field names. None for 0, which is the station as a whole."""
+        number = integer(value)
+        if number is None or number <= 0:
+            return None
+        unlisted = self.station.unlisted
+        if (self.station.id, number) not in self.site.evses and number not in unlisted:
+            if len(unlisted) >= _MOST_UNLISTED:
+                raise PropertyConstraintViolationError("too many EVSEs that the site lacks")
+            self.events += self.station.set_unlisted(unlisted | {number})
+        return number
+
+    def samples(self, meter_values: object, evse_number: int | None) -> Samples:
+        evses = self.site.charger_by_id[self.station.id].evses
+        candidates = (len(each.lines) for each in evses if evse_number in (None, each.id.number))
+        wiring = Wiring(max(candidates, default=3), shares_inlet=len(evses) > 1)
+        return read_samples(meter_values, wiring, self.stamp)
+
+    def token_status(self, id_token: str | None) -> Payload:
+        return {"status": "Accepted" if self.site.authorizes(id_token) else "Invalid"}
+
+    def report_clock(self, stamp: Stamp | None) -> None:
+        if stamp is not None:
+            self.events.append(ClockRead(self.station.id, stamp.at, stamp.doubt_s))
+
+    def report_boot(self, vendor: object, model: object, firmware: object) -> Payload:
+        self.events += self.station.booted()
+        self.events.append(Booted(self.station.id, label(vendor), label(model), label(firmware)))
+        interval_s = max(1, round(self.site.ocpp.heartbeat_s))
+        return {"status": "Accepted", "currentTime": self.current_time(), "interval": interval_s}
+
+    def report_status(self, evse: object, connector: int, status: object, stamp: object) -> None:
+        statuses, word = self.station.statuses, keyword(status)
+        if (number := self.evse_number(evse)) is None:
+            evses = self.site.charger_by_id[self.station.id].evses
+            self.events += statuses.of_station((each.id for each in evses), word)
+            return
+        # A status that is only repeated may bear the time when it first arose.
+        if statuses.is_news(number, connector, word):
+            self.report_clock(self.stamp(stamp))
+        self.events.append(statuses.of_connector(EvseId(self.station.id, number), connector, word))
+
+    def report_meter(self, meter_values: object, evse_number: int | None) -> None:
+        samples = self.samples(meter_values, evse_number)
+        self.report_clock(samples.live_stamp)
+        if evse_number is not None and samples.reading is not None:
+            self.events.append(Metered(EvseId(self.station.id, evse_number), samples.reading))
+
+    def report_transaction(self, transaction: Transaction) -> None:
+        self.events.append(transaction)
+        if transaction.stage != "updated":
+            self.must_store = transaction
+        if transaction.stage == "started" and transaction.evse_number is not None:
+            self.station.statuses.car_arrived(transaction.evse_number)
+
+
+Handler: TypeAlias = Callable[[Payload, Incoming], Payload]
+"""Reports what a call says and returns the reply, or raises one of the `ocpp` errors."""
+
+
+def heartbeat(_payload: Payload, incoming: Incoming) -> Payload:
+    return {"currentTime": incoming.current_time()}
+
+
+def always(**reply: str) -> Handler:
+    """A handler for a call that tells us nothing we use."""
+    return lambda _payload, _incoming: reply

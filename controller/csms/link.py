@@ -1,0 +1,212 @@
+"""One charger's link as a state machine, with no socket and no clock.
+
+Frames, commands and the time go in. Each method returns an `Output` for its caller to act on.
+`now_s` is on the monotonic clock, and `wall_s` is Unix time.
+"""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from ocpp import exceptions
+
+from controller.csms import exchanges, frames, schemas, v16, v201
+from controller.csms.caller import MOST_TIMEOUTS, Caller
+from controller.csms.calls import read_reply
+from controller.csms.dialect import Dialect
+from controller.csms.fields import Payload
+from controller.csms.incoming import Incoming
+from controller.csms.station import Station
+from controller.model.commands import Command, ReadMeter
+from controller.model.events import Connected, Disconnected, Event
+from controller.model.site import Site
+
+DIALECTS: Mapping[str, Dialect] = {"ocpp2.0.1": v201, "ocpp1.6": v16}
+"""By websocket subprotocol, best first."""
+
+BOOT_WAIT_S = 1.0
+"""How long a new link waits for a BootNotification, which a mere reconnect does not bring."""
+
+SILENT_HEARTBEATS = 3
+"""After this many without traffic the charger is asked for one, and then has a call's time."""
+
+
+@dataclass(slots=True)
+class Output:
+    frames: list[bytes] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    holds_reply: bool = False
+    """Call `release` once the events are on disk."""
+    close: str | None = None
+    """Why the socket must now be closed. The events then end with `Disconnected`."""
+
+
+class Link:
+    """A link that a newer one has replaced is simply dropped, without a call to `close`."""
+
+    def __init__(self, site: Site, station: Station, protocol: str) -> None:
+        self._site = site
+        self._station = station
+        self._protocol = protocol
+        self._dialect = DIALECTS[protocol]
+        self._caller = Caller(self._new_call_id)
+        self._held: deque[tuple[int | None, bytes]] = deque()
+        self._id_prefix = ""
+        self._boot_wait_ends_s: float | None = None
+        self._heard_s = 0.0
+        self._probed_s: float | None = None
+        self._closed = False
+
+    @property
+    def deadline_s(self) -> float:
+        """When to call `wake`: at once if it is past. Calling it sooner does no harm."""
+        if self._closed:
+            return float("inf")
+        if self._boot_wait_ends_s is not None:
+            return self._boot_wait_ends_s
+        return min(self._caller.deadline_s, self._silence_ends_s(), self._station.limits.deadline_s)
+
+    @property
+    def held_replies(self) -> int:
+        return len(self._held)
+
+    def open(self, now_s: float, wall_s: float) -> Output:
+        # Message ids must not repeat for a charger, even after we restart.
+        self._id_prefix = f"{int(wall_s):x}"
+        self._heard_s = now_s
+        self._boot_wait_ends_s = now_s + BOOT_WAIT_S
+        self._queue_set_up()
+        return Output(events=[Connected(self._station.id, self._protocol)])
+
+    def heard(self, now_s: float) -> None:
+        """Note traffic that is no OCPP frame, such as a ping or a pong."""
+        self._heard_s, self._probed_s = now_s, None
+
+    def receive(self, data: bytes | str, now_s: float, wall_s: float) -> Output:
+        out = Output()
+        if self._closed:
+            return out
+        self.heard(now_s)
+        match frame := frames.parse(data.encode() if isinstance(data, str) else data):
+            case frames.Call():
+                self._answer(frame, Incoming(self._site, self._station, now_s, wall_s, []), out)
+            case frames.Garbled(is_reply=False):
+                self._warn(out, "frame", f"Refused a frame: {frame.fault}")
+                if id_ := frame.id or self._dialect.UNKNOWN_ID:
+                    out.frames.append(self._error(id_, "RpcFrameworkError", frame.fault))
+            case _:
+                self._caller.replied(frame.id, read_reply(frame))
+        return self._advance(now_s, out)
+
+    def command(self, command: Command, now_s: float) -> Output:
+        if isinstance(command, ReadMeter):
+            self._caller.add_chore(command, exchanges.read_meter(self._dialect, command.evse))
+        else:
+            exchange = exchanges.carry_out(command, self._dialect, self._station, self._site)
+            self._caller.add_command(command.evse, exchange)
+        return self.wake(now_s)
+
+    def release(self, now_s: float) -> Output:
+        """Send the oldest reply that was waiting for the disk."""
+        if self._closed:
+            return Output()
+        _, reply = self._held.popleft()
+        return self._advance(now_s, Output(frames=[reply]))
+
+    def reload(self, site: Site, now_s: float) -> Output:
+        """Take a new site, which must still have this charger."""
+        if exchanges.meter_interval_s(site) != exchanges.meter_interval_s(self._site):
+            self._caller.add_chore(object(), exchanges.set_up(self._dialect, self._station, site))
+        self._site = site
+        return self._advance(now_s, Output())
+
+    def wake(self, now_s: float) -> Output:
+        out = Output()
+        if self._closed:
+            return out
+        if self._boot_wait_ends_s is not None and now_s >= self._boot_wait_ends_s:
+            self._boot_wait_ends_s = None
+        self._caller.expire(now_s)
+        if self._caller.is_deaf:
+            return self.close(f"{MOST_TIMEOUTS} calls in a row went unanswered")
+        if now_s >= self._silence_ends_s():
+            if self._probed_s is not None:
+                return self.close(f"silent for {now_s - self._heard_s:.0f} s")
+            self._probed_s = now_s
+            self._caller.add_chore("probe", exchanges.probe(self._dialect))
+        if now_s >= self._station.limits.deadline_s:
+            out.events += self._station.limits.advance(now_s)
+        return self._advance(now_s, out)
+
+    def close(self, reason: str) -> Output:
+        """End the link, or note that its socket has gone. Its commands get no answer."""
+        if self._closed:
+            return Output()
+        self._closed = True
+        return Output(events=[Disconnected(self._station.id)], close=reason)
+
+    def _answer(self, call: frames.Call, incoming: Incoming, out: Output) -> None:
+        self._boot_wait_ends_s = None
+        out.events = incoming.events
+        try:
+            reply = frames.result(call.id, self._handle(call, incoming, out))
+        except exceptions.OCPPError as error:
+            action = call.action if call.action in self._dialect.ACTIONS else "an unknown action"
+            self._warn(out, f"refused {action}", f"Refused {action}: {error.description}")
+            out.frames.append(self._error(call.id, error.code, error.description))
+            return
+        if transaction := incoming.must_store:
+            # In 1.6 this reply gives the transaction its id, so no profile may overtake it.
+            starts_at = transaction.evse_number if transaction.stage == "started" else None
+            self._held.append((starts_at, reply))
+            out.holds_reply = True
+        else:
+            out.frames.append(reply)
+        if call.action == "BootNotification":
+            self._caller.start_afresh(incoming.now_s)
+            self._queue_set_up()
+
+    def _handle(self, call: frames.Call, incoming: Incoming, out: Output) -> Payload:
+        handler = self._dialect.HANDLERS.get(call.action)
+        if handler is None:
+            if call.action in self._dialect.ACTIONS:
+                raise exceptions.NotSupportedError("only a central system sends this action")
+            raise exceptions.NotImplementedError(f"{self._protocol} has no such action")
+        schema = schemas.load(self._dialect.SCHEMA_PATH.format(call.action))
+        flaw = schema.check(call.payload)
+        reply = handler(call.payload, incoming)
+        if flaw:
+            self._warn(out, call.action, f"Accepted {call.action}, although {flaw}")
+        return reply
+
+    def _advance(self, now_s: float, out: Output) -> Output:
+        if self._boot_wait_ends_s is None and not self._closed:
+            held_back = [evse_number for evse_number, _ in self._held]
+            answers, call = self._caller.advance(now_s, self._site.ocpp.call_timeout_s, held_back)
+            out.events += answers
+            if call is not None:
+                out.frames.append(call)
+        return out
+
+    def _queue_set_up(self) -> None:
+        self._caller.add_chore("set-up", exchanges.set_up(self._dialect, self._station, self._site))
+
+    def _silence_ends_s(self) -> float:
+        settings = self._site.ocpp
+        if self._probed_s is not None:
+            return self._probed_s + settings.call_timeout_s
+        return self._heard_s + SILENT_HEARTBEATS * max(1.0, settings.heartbeat_s)
+
+    def _new_call_id(self) -> str:
+        self._station.calls_made += 1
+        return f"{self._id_prefix}-{self._station.calls_made}"
+
+    def _error(self, id_: str, code: str, description: str) -> bytes:
+        return frames.error(id_, self._dialect.ERROR_CODES.get(code, code), description)
+
+    def _warn(self, out: Output, kind: str, warning: str) -> None:
+        """Warn once for each charger and kind of fault."""
+        if kind not in self._station.warned_of:
+            self._station.warned_of.add(kind)
+            out.warnings.append(warning)

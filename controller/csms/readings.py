@@ -1,0 +1,141 @@
+"""Turns the meter values of either version into one `Reading` in plain units."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from controller.csms.fields import Payload, integer, keyword, number, table, tables
+from controller.csms.stamps import Stamp
+from controller.model.events import Reading
+
+_SAME_MOMENT_S = 2.0
+"""Some chargers give each measurand an entry of its own, stamped as they get round to it."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Quantity:
+    factors: Mapping[str, float]
+    """By unit. Some stacks fill in the schema's default, Wh, whatever is measured."""
+    most: float
+
+
+_ENERGY = _Quantity({"": 1, "wh": 1, "kwh": 1000}, most=1e11)
+_CURRENT = _Quantity({"": 1, "wh": 1, "a": 1, "amp": 1, "ma": 0.001}, most=1000)
+_POWER = _Quantity({"": 1, "wh": 1, "w": 1, "kw": 1000}, most=1e6)
+_SOC = _Quantity({"": 1, "wh": 1, "percent": 1, "%": 1}, most=100)
+
+_QUANTITIES = {
+    "": _ENERGY,
+    "energy.active.import.register": _ENERGY,
+    "current.import": _CURRENT,
+    "power.active.import": _POWER,
+    "soc": _SOC,
+}
+_WHOLE = 0
+_PHASES = {"": _WHOLE, "l1": 1, "l2": 2, "l3": 3, "l1-n": 1, "l2-n": 2, "l3-n": 3}
+
+_Values: TypeAlias = dict[tuple[_Quantity, int], float]
+
+
+class Wiring(NamedTuple):
+    phases: int
+    shares_inlet: bool
+    """The station has other EVSEs, so what flows through its inlet is not this one's alone."""
+
+
+class Samples(NamedTuple):
+    reading: Reading | None
+    first_register_wh: float | None
+    live_stamp: Stamp | None
+    """The newest stamp that does not belong to the start or the end of a transaction."""
+
+
+def read_samples(
+    meter_values: object, wiring: Wiring, read_stamp: Callable[[object], Stamp | None]
+) -> Samples:
+    """The newest believable value of each quantity in a `meterValue` array."""
+    entries = [(read_stamp(entry.get("timestamp")), entry) for entry in tables(meter_values)]
+    if len(entries) > 1 and all(stamp for stamp, _ in entries):
+        entries.sort(key=lambda pair: pair[0] or ())
+    values: _Values = {}
+    at_begin: _Values = {}
+    previous = live_stamp = None
+    for stamp, entry in entries:
+        if stamp and previous and (stamp.at - previous.at).total_seconds() > _SAME_MOMENT_S:
+            # An old register is still a floor, but an old current says nothing about now.
+            values = {key: value for key, value in values.items() if key[0] in (_ENERGY, _SOC)}
+        previous = stamp
+        if _gather(tables(entry.get("sampledValue")), wiring, values, at_begin):
+            live_stamp = stamp
+    first_register_wh = _total(at_begin, _ENERGY, wiring)
+    return Samples(_reading(values, wiring, first_register_wh), first_register_wh, live_stamp)
+
+
+def register_wh(value: object) -> float | None:
+    """A bare register in Wh, if it is believable."""
+    parsed = number(value)
+    return parsed if parsed is not None and 0 <= parsed <= _ENERGY.most else None
+
+
+def _gather(samples: list[Payload], wiring: Wiring, values: _Values, at_begin: _Values) -> bool:
+    """Add one entry's samples to the older ones. True if any of them was taken just now."""
+    live = False
+    at_outlet = set()
+    for sample in samples:
+        context = keyword(sample.get("context"))
+        live = live or not context.startswith("transaction.")
+        quantity = _QUANTITIES.get(keyword(sample.get("measurand")))
+        phase = _PHASES.get(keyword(sample.get("phase")))
+        if quantity is None or phase is None or (value := _value(sample, quantity)) is None:
+            continue
+        key = (quantity, phase)
+        into = at_begin if quantity is _ENERGY and context == "transaction.begin" else values
+        location = keyword(sample.get("location"))
+        if location in ("", "outlet"):
+            at_outlet.add(key)
+        elif key in at_outlet or (location == "inlet" and wiring.shares_inlet):
+            continue
+        into[key] = value
+    return live
+
+
+def _value(sample: Payload, quantity: _Quantity) -> float | None:
+    measure = table(sample.get("unitOfMeasure")) or sample
+    factor = quantity.factors.get(keyword(measure.get("unit")))
+    value = number(sample.get("value"))
+    if factor is None or value is None or keyword(sample.get("format")) == "signeddata":
+        return None
+    if measure.get("multiplier"):
+        exponent = integer(measure["multiplier"])
+        if exponent is None or abs(exponent) > 12:
+            return None
+        value = value * 10**exponent if exponent > 0 else value / 10**-exponent
+    value *= factor
+    return value if 0 <= value <= quantity.most else None
+
+
+def _total(values: _Values, quantity: _Quantity, wiring: Wiring) -> float | None:
+    """The stated total, or else the sum of the phases if none of them is missing."""
+    if (whole := values.get((quantity, _WHOLE))) is not None or not values:
+        return whole
+    parts = [values[quantity, phase] for phase in (1, 2, 3) if (quantity, phase) in values]
+    return sum(parts) if len(parts) >= wiring.phases else None
+
+
+def _reading(values: _Values, wiring: Wiring, first_register_wh: float | None) -> Reading | None:
+    phase_a = (values.get((_CURRENT, 1)), values.get((_CURRENT, 2)), values.get((_CURRENT, 3)))
+    if wiring.phases == 1:
+        # A single-phase charger may name its one phase after the grid line that it is on.
+        phase_a = (max((each for each in phase_a if each is not None), default=None), None, None)
+    register = _total(values, _ENERGY, wiring)
+    reading = Reading(
+        phase_a=phase_a,
+        current_a=values.get((_CURRENT, _WHOLE)),
+        power_w=_total(values, _POWER, wiring),
+        register_wh=first_register_wh if register is None else register,
+        soc_percent=values.get((_SOC, _WHOLE)),
+    )
+    return None if reading == _NOTHING else reading
+
+
+_NOTHING = Reading()

@@ -1,0 +1,68 @@
+"""Works out each EVSE's status from those of its connectors and of the whole station."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from controller.model.events import Flow, Status, StatusChanged
+from controller.model.site import EvseId
+
+_MOST_CONNECTORS = 8
+
+_MEANINGS: dict[str, tuple[Status, Flow | None]] = {
+    "available": (Status.AVAILABLE, Flow.NO_CAR),
+    "occupied": (Status.OCCUPIED, None),
+    "preparing": (Status.OCCUPIED, None),
+    "charging": (Status.OCCUPIED, Flow.CHARGING),
+    "suspendedev": (Status.OCCUPIED, Flow.HELD_BY_CAR),
+    "suspendedevse": (Status.OCCUPIED, Flow.HELD_BY_CHARGER),
+    "finishing": (Status.OCCUPIED, None),
+    "reserved": (Status.RESERVED, None),
+    "unavailable": (Status.UNAVAILABLE, None),
+    "faulted": (Status.FAULTED, None),
+}
+_UNKNOWN = (Status.UNKNOWN, None)
+_PRECEDENCE = (
+    *(Status.OCCUPIED, Status.RESERVED, Status.UNKNOWN),
+    *(Status.AVAILABLE, Status.FAULTED, Status.UNAVAILABLE),
+)
+
+
+@dataclass(slots=True)
+class Statuses:
+    _connectors: dict[int, dict[int, tuple[Status, Flow | None]]] = field(default_factory=dict)
+    _outage: Status | None = None
+    """Set while the station as a whole is faulted or unavailable."""
+
+    def is_news(self, number: int, connector: int, word: str) -> bool:
+        """Whether this differs from an earlier report, and so has only just happened."""
+        known = self._connectors.get(number, {}).get(connector)
+        return known is not None and known != _MEANINGS.get(word, _UNKNOWN)
+
+    def of_connector(self, evse: EvseId, connector: int, word: str) -> StatusChanged:
+        connectors = self._connectors.setdefault(evse.number, {})
+        if connector in connectors or len(connectors) < _MOST_CONNECTORS:
+            connectors[connector] = _MEANINGS.get(word, _UNKNOWN)
+        status, flow = self._own(evse)
+        # Not every station says when its outage is over, so a car at the EVSE outranks that.
+        if self._outage and status is not Status.OCCUPIED:
+            status = self._outage
+        return StatusChanged(evse, status, flow)
+
+    def of_station(self, evses: Iterable[EvseId], word: str) -> list[StatusChanged]:
+        """These carry no flow: what an EVSE said of that may be old by now."""
+        status, _ = _MEANINGS.get(word, _UNKNOWN)
+        outage = status if status in (Status.FAULTED, Status.UNAVAILABLE) else None
+        if outage is None and self._outage is None:
+            return []
+        self._outage = outage
+        return [StatusChanged(evse, outage or self._own(evse)[0]) for evse in evses]
+
+    def car_arrived(self, number: int) -> None:
+        """A transaction is running, so an earlier "available" must not be repeated."""
+        connectors = self._connectors.get(number, {})
+        if all(status is not Status.OCCUPIED for status, _ in connectors.values()):
+            connectors.clear()
+
+    def _own(self, evse: EvseId) -> tuple[Status, Flow | None]:
+        reports = self._connectors.get(evse.number, {}).values()
+        return min(reports, key=lambda report: _PRECEDENCE.index(report[0]), default=_UNKNOWN)
