@@ -1,0 +1,89 @@
+"""The site's figures in Prometheus's text format."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from controller.model.currents import LINE_NAMES, Amps
+from controller.model.views import SiteView, State
+
+Samples = Iterable[tuple[Sequence[str], float | None]]
+
+
+def exposition(view: SiteView) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_SiteCollector(view))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)
+
+
+class _SiteCollector(Collector):
+    def __init__(self, view: SiteView) -> None:
+        self._view = view
+
+    def collect(self) -> Iterator[Metric]:
+        yield from _currents(self._view)
+        yield from _totals(self._view)
+        yield from _counts(self._view)
+
+
+def _currents(view: SiteView) -> Iterator[Metric]:
+    for figure, meaning in (
+        ("limit", "What the chargers may draw"),
+        ("budget", "The most that the chargers can be drawing"),
+        ("draw", "What the chargers draw"),
+    ):
+        on_grid = _by_line(getattr(view.grid, f"{figure}_a"))
+        yield _gauge(f"line_{figure}_amperes", f"{meaning} on a grid line.", ["line"], on_grid)
+        on_circuits = (
+            sample
+            for circuit in view.circuits
+            for sample in _by_line(getattr(circuit, f"{figure}_a"), circuit.name)
+        )
+        labels = ["circuit", "line"]
+        yield _gauge(f"circuit_{figure}_amperes", f"{meaning} on a circuit.", labels, on_circuits)
+    building = _by_line(view.building_a) if view.building_a else ()
+    yield _gauge("building_draw_amperes", "The building's own load.", ["line"], building)
+
+
+def _totals(view: SiteView) -> Iterator[Metric]:
+    limit_w = None if view.power_limit_kw is None else view.power_limit_kw * 1000
+    for name, meaning, value in (
+        ("power_watts", "What the chargers draw together.", view.power_kw * 1000),
+        ("power_limit_watts", "What the chargers may draw together.", limit_w),
+        ("imbalance_amperes", "The largest difference between two lines.", view.imbalance_a),
+        ("imbalance_limit_amperes", "The largest difference allowed.", view.imbalance_limit_a),
+    ):
+        yield _gauge(name, meaning, [], [((), value)])
+
+
+def _counts(view: SiteView) -> Iterator[Metric]:
+    states = Counter(evse.state for evse in view.evses)
+    by_state = [([state.value], states[state]) for state in State]
+    yield _gauge("evses", "EVSEs in each state.", ["state"], by_state)
+    sessions = [evse.session for evse in view.evses if evse.session]
+    for name, meaning, count in (
+        ("evses_online", "EVSEs whose charger is connected.", sum(e.online for e in view.evses)),
+        ("sessions", "Cars plugged in.", len(sessions)),
+        ("sessions_late", "Cars that are, or will be, late.", sum(s.late for s in sessions)),
+        ("bookings", "Open bookings.", len(view.bookings)),
+        ("alarms", "Alarms that are raised.", len(view.alarms)),
+        ("strangers", "Chargers that were turned away.", len(view.strangers)),
+    ):
+        yield _gauge(name, meaning, [], [((), count)])
+
+
+def _by_line(current_a: Amps, *labels: str) -> Samples:
+    return [([*labels, line], value) for line, value in zip(LINE_NAMES, current_a, strict=True)]
+
+
+def _gauge(name: str, meaning: str, labels: list[str], samples: Samples) -> Metric:
+    """A figure that is unknown has no sample, rather than a zero."""
+    gauge = GaugeMetricFamily(f"triphase_{name}", meaning, labels=labels)
+    for label_values, value in samples:
+        if value is not None:
+            gauge.add_metric(label_values, value)
+    return gauge

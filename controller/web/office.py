@@ -1,0 +1,106 @@
+"""What the routes share, and the dependencies that hand it to them."""
+
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Path, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from controller.model.actions import Actor, RefusedError
+from controller.model.ports import Desk
+from controller.model.requests import evse_named
+from controller.model.settings import WebSettings
+from controller.model.site import EvseId
+from controller.web.access import Lock, Logins
+from controller.web.directory import Directory
+from controller.web.snapshot import Snapshots
+from controller.web.throttle import Throttle
+
+READING_METHODS = ("GET", "HEAD")
+
+_bearer = HTTPBearer(auto_error=False, description="`api_token` under `[web]` in the site file.")
+
+
+class Office:
+    def __init__(self, desk: Desk) -> None:
+        self.desk = desk
+        self.links = Directory(desk)
+        self.snapshots = Snapshots(desk)
+        self.logins = Logins()
+        self.password_lock = Lock("password", repeats_count=True)
+        self.token_lock = Lock("token", repeats_count=False)
+        self.driver_entries = Throttle(burst=6, every_s=30)
+
+    @property
+    def settings(self) -> WebSettings:
+        """As they are now. If a reload drops `[web]`, the defaults let nobody in."""
+        return self.desk.site.web or WebSettings()
+
+    def logged_in(self, request: Request) -> bool:
+        cookie = request.cookies.get(cookie_name(request), "")
+        return self.logins.holds(cookie, self.settings.password)
+
+    def base_url(self, request: Request) -> str:
+        """Where drivers' links point: as configured, or wherever the operator found us."""
+        return self.settings.public_url or str(request.base_url)
+
+
+def cookie_name(request: Request) -> str:
+    """Browsers share cookies between ports, and one host may front several sites."""
+    port = request.headers.get("host", "").rpartition(":")[2]
+    return f"triphase-{port}" if port.isascii() and port.isdecimal() else "triphase"
+
+
+def address_of(request: Request) -> str:
+    return request.client.host if request.client else ""
+
+
+async def _office(request: Request) -> Office:
+    office: Office = request.app.state.office
+    return office
+
+
+TheOffice = Annotated[Office, Depends(_office)]
+
+
+async def operator(request: Request, office: TheOffice) -> Actor:
+    """Admit the logged-in operator's own page."""
+    if not office.logged_in(request):
+        raise _unauthorized("Log in, or send the API token as `Authorization: Bearer TOKEN`.")
+    # No other site can add a header to a request, whatever it gets a browser to send.
+    if request.method not in READING_METHODS and "x-requested-with" not in request.headers:
+        raise HTTPException(403, "A login counts only for requests from the operator's page.")
+    return "operator"
+
+
+async def caller(
+    request: Request,
+    office: TheOffice,
+    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
+) -> Actor:
+    """Admit a program with the token, or the operator."""
+    if bearer is None:
+        return await operator(request, office)
+    token = office.settings.api_token
+    if token is None:
+        raise _unauthorized("The API is closed. Set api_token under [web] in the site file.")
+    if not await office.token_lock.opens(token, bearer.credentials, address_of(request)):
+        raise _unauthorized("That is not the API token.")
+    return "api"
+
+
+def _unauthorized(message: str) -> HTTPException:
+    return HTTPException(401, message, headers={"www-authenticate": "Bearer"})
+
+
+async def _named_evse(
+    evse: Annotated[str, Path(description='"CP001", or "CP001/2" for its second EVSE.')],
+    office: TheOffice,
+) -> EvseId:
+    try:
+        return evse_named(office.desk.site, evse)
+    except RefusedError as error:
+        raise HTTPException(404, str(error)) from None
+
+
+Caller = Annotated[Actor, Depends(caller)]
+NamedEvse = Annotated[EvseId, Depends(_named_evse)]

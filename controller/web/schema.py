@@ -1,0 +1,84 @@
+"""The OpenAPI document.
+
+Routes read bodies with `model.requests` once the caller is known, and write them with
+`model.wire`. FastAPI sees neither, so their schemas are added here.
+"""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic import TypeAdapter
+
+from controller.model import requests, views
+from controller.model.currents import LINE_NAMES
+from controller.model.wire import Json
+
+_REFERENCE = "#/components/schemas/{model}"
+_TYPES = (
+    *(requests.NeedRequest, requests.PriorityRequest, requests.PausedRequest),
+    *(requests.LimitRequest, requests.PricesRequest, requests.BookingRequest),
+    *(views.SiteView, views.BookingAnswer, views.LoadSample, views.Notice),
+)
+_TEXT = {"type": "string"}
+_TIME = {"type": "string", "format": "date-time"}
+
+
+def described(
+    takes: type | None = None, gives: type | None = None, *, many: bool = False, status: int = 200
+) -> dict[str, Any]:
+    """The arguments that tell a route's decorator what its JSON bodies are."""
+    responses: dict[int | str, Json] = {
+        "4XX": {"description": "Refused", "content": _content(_reference("Error"))}
+    }
+    if gives:
+        one = _reference(gives.__name__)
+        responses[status] = {"content": _content({"type": "array", "items": one} if many else one)}
+    if takes is None:
+        return {"responses": responses}
+    body = {"required": True, "content": _content(_reference(takes.__name__))}
+    return {"responses": responses, "openapi_extra": {"requestBody": body}}
+
+
+def document(app: FastAPI) -> Json:
+    openapi = get_openapi(title="triphase", version=version("triphase"), routes=app.routes)
+    openapi["components"]["schemas"] = _schemas()
+    return openapi
+
+
+def _schemas() -> Json:
+    _, found = TypeAdapter.json_schemas(
+        [(kind, "validation", TypeAdapter(kind)) for kind in _TYPES], ref_template=_REFERENCE
+    )
+    schemas: Json = dict(found["$defs"])
+    schemas["Error"] = _object(error=_TEXT)
+    _follow_wire(schemas)
+    return schemas
+
+
+def _follow_wire(schemas: Json) -> None:
+    """Where the JSON differs from the views' own fields."""
+    schemas["EvseId"] = {**_TEXT, "examples": ["CP001", "CP001/2"]}
+    run = _object(start=_TIME, end=_TIME, current_a={"type": "number"})
+    for name, key, schema in (
+        ("SiteView", "timezone", _TEXT),
+        ("EvseView", "lines", {"type": "array", "items": {**_TEXT, "enum": list(LINE_NAMES)}}),
+        ("SessionView", "runs", {"type": "array", "items": run}),
+        ("BookingAnswer", "accepted", {"type": "boolean"}),
+    ):
+        schemas[name]["properties"][key] = schema
+    schemas["Notice"]["additionalProperties"] = True
+    del schemas["Notice"]["properties"]["details"]
+
+
+def _object(**properties: object) -> Json:
+    return {"type": "object", "properties": properties, "required": list(properties)}
+
+
+def _reference(name: str) -> Json:
+    return {"$ref": _REFERENCE.format(model=name)}
+
+
+def _content(schema: Json) -> Json:
+    return {"application/json": {"schema": schema}}

@@ -1,0 +1,134 @@
+"""The pages in Chromium, before a desk whose time stands still at 10:00 in Madrid."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+
+import pytest
+from playwright.async_api import expect
+
+from controller.model.actions import Book
+from controller.model.site import EvseId
+from controller.model.views import Alarm, BookingAnswer, BookingView, Notice, State, Stranger
+from controller.web.server import WebServer
+from tests.web.helpers import (
+    CP1,
+    CP2,
+    HOUR,
+    NOW,
+    PHONE,
+    SESSION,
+    MemoryDesk,
+    garage,
+    log_in,
+    press,
+)
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+async def save(page, desk, button="Save"):
+    await press(page, button)
+    await expect(page.locator("#saved")).to_contain_text("Saved")
+    need, _ = desk.taken.pop()
+    return need.energy_kwh, need.due
+
+
+async def test_a_driver_enters_any_unit_and_is_offered_the_entry_next_time(new_page, web, desk):
+    page = await new_page(**PHONE)
+    await page.goto(web.driver_url(CP1))
+    status = page.locator("#status")
+    await expect(status).to_contain_text("Ready at 13:00")
+    await expect(status).to_contain_text("Its line is full.")
+    assert await page.evaluate("document.documentElement.scrollWidth") == 375
+
+    await press(page, "In 1 h")
+    await press(page, "More")
+    energy_kwh, due = await save(page, desk)
+    assert (energy_kwh, due > NOW + 2 * HOUR) == (25, True)
+    await expect(page.locator("#saved")).to_contain_text("25 kWh takes until 12:40")
+    await expect(status).to_contain_text("2 h late for 11:00")
+
+    await page.get_by_label("Percent").check()
+    await page.get_by_label("Level on arrival").fill("35")
+    await press(page, "In 8 h")
+    assert await save(page, desk) == (pytest.approx(0.45 * 60 / 0.9), NOW + 8 * HOUR)
+    await expect(status).to_contain_text("In time for 18:00")
+
+    await page.get_by_label("km", exact=True).check()
+    await page.get_by_label("Amount").fill("90")
+    await page.get_by_label("Time").fill("07:30")
+    assert await save(page, desk) == (15, NOW + 21.5 * HOUR)
+
+    # The next stay is over the night when the clocks go forward.
+    evening = datetime(2030, 3, 30, 20, 0, tzinfo=UTC)
+    desk.show(at=evening)
+    desk.show_evse(CP1, session=replace(SESSION, id="s2", due=evening + HOUR))
+    await page.reload()
+    morning = datetime(2030, 3, 31, 5, 30, tzinfo=UTC)
+    assert await save(page, desk, "Same as last time") == (15, morning)
+
+
+async def test_outside_text_stays_text_and_old_data_is_marked_stale(new_page, web, desk):
+    desk.site = replace(desk.site, name=MARKUP)
+    desk.show_evse(CP1, reason=MARKUP, session=replace(SESSION, token=MARKUP, late=True))
+    desk.show(
+        alarms=(Alarm("x", MARKUP, MARKUP, NOW),),
+        strangers=(Stranger(MARKUP, MARKUP, "unknown id", NOW, 2),),
+        bookings=(BookingView(1, CP2, NOW, NOW + HOUR, 5.0, MARKUP, "held"),),
+    )
+    desk.actions = [Notice("action", NOW, CP1, {"action": "x", "by": "api", "name": MARKUP})]
+    page = await new_page()
+    await page.clock.install()
+
+    async def shows_text_then_goes_stale(*parts):
+        for part in parts:
+            await expect(page.locator(part)).to_contain_text(MARKUP)
+        await expect(page.locator("img[src=x]")).to_have_count(0)
+        await page.clock.fast_forward(20_000)
+        await expect(page.locator("#stale")).to_contain_text("10:00")
+
+    await page.goto(web.driver_url(CP1))
+    await shows_text_then_goes_stale("header", "#status")
+    await log_in(page, web.url)
+    await shows_text_then_goes_stale(
+        "h1", "#plan", "#alarms", "#strangers", "#bookings", "#actions"
+    )
+    desk.show(at=NOW + HOUR)
+    await expect(page.locator("#stale")).to_be_hidden()
+
+
+async def test_a_refused_booking_can_be_made_as_offered(new_page, web, desk):
+    page = await new_page()
+    await log_in(page, web.url)
+    await expect(page.locator("#map button")).to_have_count(3)
+    await press(page, "New booking")
+    await page.get_by_label("Id token").fill("04A277B2")
+    await page.locator("#booking").get_by_label("Energy").fill("40")
+    desk.booking_answer = BookingAnswer(None, "The site is full then.", 9.58, NOW + 7 * HOUR)
+    await press(page, "Book")
+    await expect(page.locator("#booking .problem")).to_have_text("The site is full then.")
+    desk.booking_answer = BookingAnswer(BookingView(1, CP2, NOW, NOW, 9.5, "…77B2", "booked"))
+    await press(page, "Book 9.5 kWh instead")
+    await expect(page.locator("#toast")).to_have_text("Booked on CP002.")
+    assert desk.taken[-1] == (Book(NOW + HOUR, NOW + 5 * HOUR, 9.5, "04A277B2"), "operator")
+
+
+async def test_one_of_two_thousand_chargers_is_reached_by_keyboard(new_page, tmp_path):
+    desk = MemoryDesk(garage(tmp_path, [EvseId(f"CP{n:03}") for n in range(1, 2001)]))
+    desk.show_evse(EvseId("CP1999"), state=State.WAITING, session=replace(SESSION, id="far"))
+    async with WebServer(desk) as web:
+        page = await new_page()
+        await log_in(page, web.url)
+        await expect(page.locator("#shown")).to_contain_text("20 of 2000")
+        for key in ("Tab", "Enter", *"1999"):
+            await page.keyboard.press(key)
+        await expect(page.locator("#plan tbody tr")).to_have_count(1)
+
+        for key in ("Shift+Tab", "End", "ArrowLeft"):
+            await page.keyboard.press(key)
+        desk.show_evse(EvseId("CP1999"), state=State.CHARGING)
+        await expect(page.locator(":focus")).to_have_attribute("aria-label", "CP1999: charging")
+        await page.keyboard.press("Enter")
+        await page.locator("#pause").press("Enter")
+        await expect(page.locator("#charger-done")).to_have_text("The car is paused.")
+    assert desk.taken[0][0].session == "far"
