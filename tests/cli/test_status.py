@@ -1,0 +1,80 @@
+import asyncio
+import json
+import socket
+
+import pytest
+
+from controller.cli import status
+from controller.model.errors import UserError
+from controller.model.passwords import hash_password
+from controller.model.views import Alarm, BookingView, LimitView, Stranger
+from controller.web.server import WebServer
+from tests.web.helpers import CP2, HOUR, NOW, TOKEN, MemoryDesk, garage
+
+
+@pytest.fixture
+async def running(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "120")
+    desk = MemoryDesk(garage(tmp_path))
+    async with WebServer(desk) as web:
+        yield desk, web
+
+
+def site_file(folder, port: int, token_line: str):
+    path = folder / "site.toml"
+    path.write_text(
+        '[site]\nline_limit_a = 64\n[[charger]]\nid = "CP001"\nlines = ["L1"]\nmax_a = 32\n'
+        f'password = "{TOKEN}"\n[web]\nport = {port}\n{token_line}\n'
+    )
+    return path
+
+
+@pytest.mark.parametrize("token_line", [f'api_token = "{TOKEN}"', 'api_token_file = "token"'])
+async def test_status_shows_the_site_in_its_own_time(running, tmp_path, capsys, token_line):
+    desk, web = running
+    desk.show(
+        alarms=(Alarm("meter", "grid", "No reading.", NOW - 24 * HOUR),),
+        limits=(LimitView("peak", NOW, NOW + HOUR, (10.0, 10.0, 16.0), 5.0),),
+        bookings=(BookingView(7, CP2, NOW + HOUR, NOW + 4 * HOUR, 15.5, "…77B2", "booked"),),
+    )
+    (tmp_path / "token").write_text(TOKEN + "\n")
+    await asyncio.to_thread(status.command, site_file(tmp_path, web.port, token_line))
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert lines[0] == "Garage at 2030-01-31 10:00:00 CET, hill-climb"
+    assert {
+        "grid 31.5 of 64 A 15 of 64 A 0 of 64 A",
+        "CP001 waiting 0 A 5/20 17:00 13:00 Its line is full.",
+        "peak 10/10/16 A, 5 kW 10:00 11:00",
+        "7 CP002 15.5 11:00 14:00",
+        "grid 30 Jan 10:00 No reading.",
+    } <= set(lines)
+
+
+async def test_text_from_outside_cannot_steer_the_terminal(running, capsys):
+    desk, web = running
+    desk.show(strangers=(Stranger("[/red]\x1b[2J", "10.0.0.9", "unknown id", NOW, 1),))
+    await asyncio.to_thread(status.command, url=web.url, token=TOKEN)
+    assert "[/red]\N{REPLACEMENT CHARACTER}[2J" in capsys.readouterr().out
+
+
+async def test_json_is_the_apis_own(running, capsys):
+    await asyncio.to_thread(status.command, url=running[1].url, token=TOKEN, as_json=True)
+    assert json.loads(capsys.readouterr().out)["evses"][0]["state"] == "waiting"
+
+
+async def test_each_way_to_fail_says_what_to_do(running, tmp_path):
+    _, web = running
+
+    async def fails(words, *arguments, **options):
+        with pytest.raises(UserError, match=words):
+            await asyncio.to_thread(status.command, *arguments, **options)
+
+    await fails("give a site file")
+    await fails("TRIPHASE_API_TOKEN", url=web.url)
+    await fails("not the API token", url=web.url, token="wrong")
+    await fails("set api_token", site_file(tmp_path, web.port, ""))
+    hashed = f'api_token_hash = "{hash_password(TOKEN)}"'
+    await fails("only a hash", site_file(tmp_path, web.port, hashed))
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        await fails("Is it running", url=f"http://127.0.0.1:{deaf.getsockname()[1]}", token=TOKEN)
