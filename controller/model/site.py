@@ -122,5 +122,13 @@ class Site:
         """The listed token with this id. OCPP compares id tokens without regard to case."""
         return None if id_token is None else self._token_by_id.get(id_token.casefold())
 
+    def token_label(self, id_token: str | None) -> str | None:
+        """How a token is shown: by its listed name, or by too little of its id to use."""
+        if id_token is None:
+            return None
+        token = self.token(id_token)
+        shown = min(4, len(id_token) // 3)
+        return token.name if token and token.name else "…" + id_token[len(id_token) - shown :]
+
     def authorizes(self, id_token: str | None) -> bool:
         return self.ocpp.authorize == "free" or self.token(id_token) is not None

@@ -1,0 +1,46 @@
+"""Keeps track of how far apart the lines can get while cars start and stop."""
+
+from collections.abc import Collection
+from itertools import permutations
+
+from controller.control.budget import total
+from controller.control.evse import Standing
+from controller.model.currents import EPSILON_A, LINES, ZERO, Amps, minus, plus
+
+_PAIRS = tuple(permutations(LINES, 2))
+
+
+class Balance:
+    """A car that was told to change may be drawing the old current or the new.
+
+    So each line has a low and a high, and a step is safe if one line's high stays within the
+    limit of every other line's low.
+    """
+
+    def __init__(self, limit_a: float, base_a: Amps, standings: Collection[Standing]) -> None:
+        self._limit_a = limit_a + EPSILON_A
+        self._low_a = plus(base_a, total(each.low_a for each in standings))
+        self._high_a = plus(base_a, total(each.high_a for each in standings))
+        self._aim_a = plus(base_a, total(each.aim_a for each in standings))
+
+    def update(self, before: Standing, after: Standing) -> None:
+        self._low_a = plus(self._low_a, minus(after.low_a, before.low_a))
+        self._high_a = plus(self._high_a, minus(after.high_a, before.high_a))
+        self._aim_a = plus(self._aim_a, minus(after.aim_a, before.aim_a))
+
+    def allows(self, higher_a: Amps = ZERO, lower_a: Amps = ZERO) -> bool:
+        """Whether highs may rise and lows fall by this much."""
+        return not any(
+            higher_a[heavy] + lower_a[light] > EPSILON_A
+            and self._high_a[heavy] + higher_a[heavy] - self._low_a[light] + lower_a[light]
+            > self._limit_a
+            for heavy, light in _PAIRS
+        )
+
+    def too_far_apart(self) -> list[tuple[int, int]]:
+        """The (heavy, light) lines that the cuts under way will not bring within the limit."""
+        return [
+            (heavy, light)
+            for heavy, light in _PAIRS
+            if self._aim_a[heavy] - self._low_a[light] > self._limit_a
+        ]

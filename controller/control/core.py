@@ -1,0 +1,261 @@
+"""The core's face: events and actions in; commands, notices and state to store out."""
+
+import math
+from dataclasses import dataclass
+
+from controller.control import (
+    actions,
+    admission,
+    bookings,
+    memory,
+    room,
+    routing,
+    sessions,
+    upkeep,
+    watch,
+)
+from controller.control.budget import total
+from controller.control.clock import Clock
+from controller.control.decide import decide
+from controller.control.evse import EvseState, Standing, Trial
+from controller.control.journal import Journal
+from controller.control.samples import LoadSampler
+from controller.control.state import State
+from controller.control.views import Viewer
+from controller.model import events
+from controller.model.actions import Action, Actor
+from controller.model.commands import Command, SetDefault, SetLimit
+from controller.model.problem import Problem
+from controller.model.records import Snapshot
+from controller.model.site import EvseId, Site
+from controller.model.views import BookingAnswer, Notice
+from controller.scheduling.policy import Plan
+
+_CHECKPOINT_S = 60.0
+"""Energy counts are stored this often. A register loses nothing in between."""
+
+
+@dataclass(frozen=True, slots=True)
+class Orders:
+    at_once: list[Command]
+    once_stored: list[Command]
+    """Send each of these when the next snapshot is on disk, if `Core.awaits` it still."""
+    search: Problem | None
+    """Search this, and answer with `Core.plan_found`."""
+
+
+class Core:
+    """Call `advance` with the time before anything else, and `decide` once `due_s` has come."""
+
+    def __init__(
+        self, site: Site, now_s: float, stored: Snapshot | None = None, *, doubt: str | None = None
+    ) -> None:
+        """`now_s` starts as Unix time. `doubt` says why what is stored cannot be relied on."""
+        clock = Clock(now_s)
+        self._state = state = State(site, clock, Journal(clock))
+        self.views = Viewer(state)
+        self.due_s = now_s
+        self._sampler = LoadSampler()
+        self._next_slot_s = self._next_checkpoint_s = now_s
+        self._searching = self._search_failed = False
+        if stored:
+            memory.restore(state, stored)
+        memory.adopt_site(state, site)
+        if doubt:
+            memory.suspect_everything(state, doubt)
+        self._refresh_all()
+
+    @property
+    def site(self) -> Site:
+        return self._state.site
+
+    def advance(self, now_s: float) -> None:
+        self._state.clock.now_s = max(now_s, self._state.clock.now_s)
+
+    def wall_clock_jumped(self, wall_offset_s: float) -> None:
+        """The wall clock is now this far ahead of the steady one."""
+        state = self._state
+        jump_s = wall_offset_s - state.clock.wall_offset_s
+        state.clock.wall_offset_s = wall_offset_s
+        state.outside.changed()
+        for evse in state.evses.values():
+            if evse.online:
+                evse.charger.clock.may_take_our_time(state.clock)
+            if evse.session and evse.session.dated:
+                evse.session.due_s -= jump_s
+            state.changed(evse)
+        state.news = True
+        self._refresh_all()
+
+    def reload(self, site: Site) -> None:
+        if site.scheduler != self.site.scheduler:
+            self._state.plan = None
+        memory.adopt_site(self._state, site)
+        self._refresh_all()
+
+    def handle(self, event: events.Event) -> None:
+        state = self._state
+        touched, routine = routing.route(state, event)
+        for evse in touched:
+            before = evse.standing
+            watch.refresh(state, evse)
+            self.views.touch(evse)
+            routine = (
+                routine and _same_for_the_site(before, evse.standing) and not _needs_a_word(evse)
+            )
+            self.due_s = min(
+                self.due_s, evse.standing.until_s, evse.read_at_s if evse.online else math.inf
+            )
+        if not routine:
+            self.wake()
+
+    def act(self, action: Action, by: Actor) -> BookingAnswer | None:
+        """Take an action, or raise `RefusedError`."""
+        answer = actions.act(self._state, action, by)
+        self.views.touch_all()
+        self.wake()
+        return answer
+
+    def try_charger(self, evse_id: EvseId, current_a: float | None, lease_s: float | None) -> None:
+        """Hold a session at a test current, through the gate, perhaps on a lease that runs out."""
+        evse = self._state.evses[evse_id]
+        end_s = None if lease_s is None else self._state.clock.now_s + lease_s
+        evse.trial = None if current_a is None else Trial(current_a, end_s)
+        self._refresh_all()
+
+    def disk_failed(self, failed: bool) -> None:
+        """While nothing can be stored, nothing is raised or renewed."""
+        if failed != self._state.disk_failed:
+            self._state.disk_failed = failed
+            self.wake()
+
+    def plan_found(self, plan: Plan | None, fault: str = "") -> None:
+        """End a search. Without a plan it has failed, and plain PRTT decides."""
+        self._state.plan, self._searching, self._search_failed = plan, False, plan is None
+        message = f"The search failed ({fault}). Plain PRTT decides until one succeeds."
+        self._state.journal.alarm("search", "site", None if plan else message)
+        self.views.touch_all()
+        self.wake()
+
+    @property
+    def plan(self) -> Plan | None:
+        return self._state.plan
+
+    @property
+    def plan_is_current(self) -> bool:
+        return not (self._searching or self._state.news)
+
+    def decide(self, *, may_search: bool = True) -> Orders:
+        state = self._state
+        self._catch_up()
+        decision = decide(state, self._search_failed)
+        at_once = decision.at_once + bookings.commands(state)
+        search = None
+        if state.news and may_search and not self._searching:
+            state.news = False
+            if decision.problem.jobs:
+                self._searching, search = True, room.with_forecast(state, decision.problem)
+        for command in (*at_once, *decision.once_stored):
+            self.views.touch(state.evses[command.evse])
+        draw_a = total(evse.standing.draw_a for evse in state.evses.values())
+        state.unsaved.load += self._sampler.add(state.clock, draw_a, decision.limit_a)
+        self.due_s = state.clock.now_s if decision.unfinished else self._next_due_s()
+        return Orders(at_once, decision.once_stored, search)
+
+    def awaits(self, command: Command) -> bool:
+        """Whether a command that was held back for the disk is still the one to send."""
+        evse = self._state.evses.get(command.evse)
+        return (
+            isinstance(command, SetDefault | SetLimit)
+            and evse is not None
+            and evse.pending is not None
+            and evse.pending.serial == command.serial
+        )
+
+    def take_notices(self) -> list[Notice]:
+        notices, self._state.journal.notices = self._state.journal.notices, []
+        return notices
+
+    @property
+    def has_unsaved(self) -> bool:
+        return bool(self._state.unsaved)
+
+    def take_unsaved(self, *, everything: bool = False) -> Snapshot:
+        if everything:
+            self._refresh_all()
+            self._state.unsaved.evses.update(self._state.evses)
+        return memory.take_unsaved(self._state)
+
+    def wake(self) -> None:
+        """Make a decision due now."""
+        self.due_s = min(self.due_s, self._state.clock.now_s)
+
+    def _refresh_all(self) -> None:
+        for evse in self._state.evses.values():
+            watch.refresh(self._state, evse)
+        self.views.touch_all()
+        self.wake()
+
+    def _catch_up(self) -> None:
+        """Do what the passing of time has made due."""
+        state, now_s = self._state, self._state.clock.now_s
+        if now_s >= self._next_slot_s:
+            self._next_slot_s = state.clock.next_multiple(state.site.scheduler.slot_s)
+            state.news = True
+        checkpoint = now_s >= self._next_checkpoint_s
+        if checkpoint:
+            self._next_checkpoint_s = now_s + _CHECKPOINT_S
+        for evse in list(state.evses.values()):
+            if evse.standing.until_s <= now_s or (checkpoint and evse.running(now_s)):
+                watch.refresh(state, evse)
+                self.views.touch(evse)
+                if evse.session:
+                    state.changed(evse)
+            if evse.retired and not evse.ledger.grants:
+                sessions.displace(state, evse)
+                memory.forget(state, evse)
+        if now_s >= state.doubted_until_s:
+            state.doubted_until_s = math.inf
+            state.journal.alarm("state_lost", "site", None)
+        state.unsaved.site |= state.outside.expire(state.clock)
+        if state.holds:
+            bookings.release_lapsed(state)
+            admission.move_blocked(state)
+        meter = state.site.meter
+        state.journal.alarm("meter", "site", state.building.alarm(meter, now_s) if meter else None)
+
+    def _next_due_s(self) -> float:
+        state, site = self._state, self._state.site
+        moments = [
+            self._next_slot_s,
+            state.outside.next_change_s(site, state.clock),
+            bookings.next_change_s(state),
+        ]
+        if site.ocpp.lease_s:
+            moments.append(state.clock.next_multiple(site.ocpp.lease_s / 2))
+        if site.meter:
+            moments.append(state.building.stale_at_s(site.meter))
+        for evse in state.evses.values():
+            moments.append(evse.standing.until_s)
+            if evse.online and evse.pending is None:
+                moments.append(upkeep.next_due_s(state, evse))
+        return min(moment_s for moment_s in moments if moment_s > state.clock.now_s)
+
+
+def _same_for_the_site(before: Standing, after: Standing) -> bool:
+    """Whether nothing but a car's energy has moved."""
+    if before[:_BEFORE_JOB] != after[:_BEFORE_JOB]:
+        return False
+    if before.job is None or after.job is None:
+        return before.job is after.job
+    old = before.job
+    return bool(old.remaining_kwh) == bool(after.job.remaining_kwh) and old == after.job._replace(
+        remaining_kwh=old.remaining_kwh, delivered_kwh=old.delivered_kwh
+    )
+
+
+_BEFORE_JOB = Standing._fields.index("job")
+
+
+def _needs_a_word(evse: EvseState) -> bool:
+    return evse.pending is None and (evse.resend or evse.disobeys)

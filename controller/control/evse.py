@@ -1,0 +1,219 @@
+"""What the core knows of one charger and of each of its EVSEs."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from controller.control.clock import ChargerClock
+from controller.control.ledger import Ledger
+from controller.model.currents import ZERO, Amps
+from controller.model.events import CarNeeds, Flow, Status, Transaction
+from controller.model.problem import Job
+from controller.model.records import Ended, Grant, Session
+from controller.model.site import Charger, Evse
+
+DRAWING_A = 1.0
+"""Below this a car is not charging: its electronics take a little."""
+
+
+def tolerance_a(current_a: float) -> float:
+    """Meter error. A reading this close to a grant is taken to be the grant."""
+    return max(0.5, 0.02 * current_a)
+
+
+def uses_all(drawn_a: float, offered_a: float) -> bool:
+    """Cars keep a little below what they are offered."""
+    return drawn_a >= offered_a - max(0.5, 0.05 * offered_a)
+
+
+@dataclass(slots=True)
+class Backoff:
+    """Failures in a row, and when to try again."""
+
+    failures: int = 0
+    retry_s: float = -math.inf
+
+    def fail(self, now_s: float) -> None:
+        self.retry_s = now_s + min(2.0 ** min(self.failures, 16) / 2, 300.0)
+        self.failures += 1
+
+
+class Pending(NamedTuple):
+    """The one unanswered command of an EVSE: a grant, a default or a remote stop."""
+
+    serial: int
+    sent_s: float
+    grant: Grant | None = None
+    default_a: float | None = None
+
+
+class Trial(NamedTuple):
+    """A test current, in place of the policy's choice."""
+
+    current_a: float
+    lease_end_s: float | None = None
+    """If given, the lease ends then and is not renewed."""
+
+
+@dataclass(slots=True)
+class Car:
+    """How the car in the present session behaves. After a restart it is learnt again."""
+
+    flow: Flow | None = None
+    soc_percent: float | None = None
+    takes_a: float = math.inf
+    """The most it draws, once it has been seen to leave current unused."""
+    cap_a: float = math.inf
+    """In variable mode: `takes_a` with room to grow."""
+    overdraw_a: float = 0.0
+    """How far it runs over its grants, if only slightly. Kept in reserve for it."""
+    seen_lines: tuple[int, ...] = ()
+    seen_since_s: float = 0.0
+    drew: bool = False
+    """Whether it has drawn current in its present run."""
+    counted_since_s: float | None = None
+    """The start of the last run that was counted."""
+    idle_since_s: float | None = None
+    """Since when it has drawn nothing of a grant."""
+    nudged: bool = False
+    misses: int = 0
+    """Offers in a row that it did not take."""
+    rest_until_s: float = -math.inf
+    full: bool = False
+    """It stopped drawing of its own accord, and has not drawn since."""
+    asleep: bool = False
+    fussy: bool = False
+    """It has ignored an offer, so gets no more low ones."""
+    gone_since_s: float | None = None
+
+    @property
+    def stopped_itself(self) -> bool:
+        return self.drew and self.idle_since_s is not None and self.flow != Flow.HELD_BY_CHARGER
+
+
+class Standing(NamedTuple):
+    """What one EVSE means to the site just now, per grid line."""
+
+    ceiling_a: Amps = ZERO
+    """The most that it may be drawing: its budget."""
+    fixed_a: Amps = ZERO
+    """The part of that which no command can take back."""
+    kept_a: Amps = ZERO
+    """Its budget once the commands under way have taken effect."""
+    draw_a: Amps = ZERO
+    """What it surely draws."""
+    low_a: Amps = ZERO
+    high_a: Amps = ZERO
+    """The range of its unbalanced draw."""
+    aim_a: Amps = ZERO
+    """`high_a` once the commands under way have taken effect."""
+    base_a: Amps = ZERO
+    """Its unbalanced draw if the policy gives it nothing."""
+    granted_a: float = 0.0
+    steerable: bool = False
+    job: Job | None = None
+    until_s: float = math.inf
+    """When time alone changes any of this."""
+
+
+@dataclass(slots=True, eq=False)
+class ChargerState:
+    config: Charger
+    evses: dict[int, "EvseState"] = field(default_factory=dict)
+    protocol: str | None = None
+    """None while it is offline."""
+    since_s: float = 0.0
+    """When it last came or went."""
+    clock: ChargerClock = field(default_factory=ChargerClock)
+    unplaced: list[Transaction] = field(default_factory=list)
+    """Events of transactions that have not yet named their EVSE."""
+
+
+@dataclass(slots=True, eq=False)
+class EvseState:
+    config: Evse
+    charger: ChargerState
+    commissioned: bool = False
+    retired: bool = False
+    """It has left the site file, and is kept only until its leases are over."""
+    status: Status = Status.UNKNOWN
+    station_limits: dict[str, float] = field(default_factory=dict)
+    trial: Trial | None = None
+
+    session: Session | None = None
+    car: Car = field(default_factory=Car)
+    displaced: list[Session] = field(default_factory=list)
+    ended: list[Ended] = field(default_factory=list)
+
+    ledger: Ledger = field(default_factory=Ledger)
+    default_confirmed: bool = False
+    default_backoff: Backoff = field(default_factory=Backoff)
+    pending: Pending | None = None
+    sent: Grant | None = None
+    """The last grant sent for the present session."""
+    confirmed: bool = False
+    """Whether it accepted `sent`."""
+    changed_s: float = -math.inf
+    """When it last accepted a change of current."""
+    accepted_a: float = 0.0
+    cut: Literal["awaited", "seen"] | None = None
+    """Whether the meter has shown the car following its last cut."""
+    resend: bool = False
+    backoff: Backoff = field(default_factory=Backoff)
+    failing: bool = False
+    """Its last grant was rejected or went unanswered."""
+
+    measured_a: Amps = ZERO
+    measured_s: float = -math.inf
+    meters: bool = False
+    """Whether it reports current or power."""
+    read_at_s: float = math.inf
+    """When to ask it for a reading."""
+    excess_a: Amps = ZERO
+    """A reading above anything it was granted."""
+    strikes: int = 0
+    struck_s: float = -math.inf
+
+    early_needs: CarNeeds | None = None
+    """What a car said before its transaction began."""
+    offer: tuple[object, tuple[float, float]] | None = None
+    """Its range of currents, and what that was worked out from."""
+    alarms: frozenset[str] = frozenset()
+    standing: Standing = field(default_factory=Standing)
+    accrued_s: float = 0.0
+    reason: str = ""
+    """Why its current was last changed."""
+
+    @property
+    def online(self) -> bool:
+        return self.charger.protocol is not None
+
+    @property
+    def disobeys(self) -> bool:
+        return self.excess_a != ZERO
+
+    @property
+    def fallback_a(self) -> float:
+        """A fallback that was raised in the site file applies once the default has got through."""
+        if self.ledger.default_a is None:
+            return self.config.fallback_a
+        return min(self.config.fallback_a, self.ledger.default_a)
+
+    def knows(self, transaction: str) -> bool:
+        known: list[Session | Ended | None] = [self.session, *self.displaced, *self.ended]
+        return any(each and each.transaction == transaction for each in known)
+
+    def granted_a(self, now_s: float) -> float:
+        """The current that it was last told it may draw now."""
+        if self.sent and now_s < self.sent.lease_end_s:
+            return self.sent.current_a
+        return self.fallback_a
+
+    def running(self, now_s: float) -> bool:
+        sent = self.sent
+        return sent is not None and now_s < sent.lease_end_s and sent.current_a > sent.fallback_a
+
+    def suspect_any_profile(self, gone_s: float = math.inf) -> None:
+        """Budget it in full until it accepts a profile of ours."""
+        self.ledger.suspect(Grant(self.config.max_a, self.config.lines, gone_s=gone_s))
+        self.resend = self.session is not None

@@ -1,0 +1,213 @@
+"""Learns from a charger's meter what its car draws, on which lines, and whether it obeys."""
+
+import math
+
+from controller.control import energy
+from controller.control.evse import DRAWING_A, EvseState, tolerance_a, uses_all
+from controller.control.standing import permitted_a
+from controller.control.state import State
+from controller.model.currents import LINES, ZERO, Amps, amps, on_lines, power_kw
+from controller.model.events import Flow, Reading
+from controller.model.records import Session
+
+_CLEARLY_DRAWING_A = 4.0
+_HIGHEST_AC_A = 80.0
+_VOLTAGE_ERROR = 0.1
+_SLIGHT_OVERDRAW = 0.1
+_ROOM_TO_GROW_A = 2.0
+
+
+def take_flow(state: State, evse: EvseState, flow: Flow) -> None:
+    """Take the charger's word for the current, until a reading says otherwise."""
+    if flow == evse.car.flow:
+        return
+    evse.car.flow = flow
+    now_s = state.clock.now_s
+    if flow == Flow.CHARGING:
+        evse.read_at_s = now_s
+        if not evse.meters:
+            evse.measured_s = -math.inf
+            _drawing(state, evse)
+    elif evse.disobeys:
+        evse.read_at_s = now_s
+    else:
+        evse.measured_a, evse.measured_s = ZERO, now_s
+
+
+def take_register(
+    state: State, evse: EvseState, session: Session, register_wh: float, stamp_s: float | None
+) -> float | None:
+    """Count a register value. Returns the least mean kW that it proves."""
+    max_kw = power_kw(evse.config.max_a, len(evse.config.lines), state.site.voltage_v)
+    before_kwh = session.energy.delivered_kwh
+    least_kw = energy.count(session.energy, register_wh, state.clock.now_s, stamp_s, max_kw)
+    add_cost(state, session, session.energy.delivered_kwh - before_kwh)
+    return least_kw
+
+
+def add_cost(state: State, session: Session, energy_kwh: float) -> None:
+    if state.site.tariff and (price := state.outside.price(state.clock.now_s)) is not None:
+        session.cost = (session.cost or 0.0) + energy_kwh * price
+
+
+def take_reading(state: State, evse: EvseState, reading: Reading, stamp_s: float | None) -> None:
+    """Take a live reading."""
+    session = evse.session
+    if reading.soc_percent is not None:
+        evse.car.soc_percent = reading.soc_percent
+    measured_a = _currents(state, evse, reading)
+    if measured_a is not None:
+        evse.meters = True
+        if session and None not in reading.phase_a[: len(evse.config.lines)]:
+            _learn_lines(state, evse, session, measured_a)
+        exact = reading.phase_a != (None, None, None) or reading.current_a is not None
+        _take_current(state, evse, measured_a, exact or len(evse.config.lines) == 1)
+    if session and reading.register_wh is not None:
+        steady = session.energy.register_s >= evse.changed_s + state.site.ocpp.settle_s
+        least_kw = take_register(state, evse, session, reading.register_wh, stamp_s)
+        if least_kw is not None and not evse.meters:
+            _infer_current(state, evse, session, least_kw, steady)
+
+
+def _currents(state: State, evse: EvseState, reading: Reading) -> Amps | None:
+    """A reading by grid line. A phase that is not reported is taken to be like the highest."""
+    wired = evse.config.lines
+    lines = evse.session.lines if evse.session else wired
+    known_a = [each for each in reading.phase_a if each is not None]
+    if known_a:
+        level_a = max(known_a)
+    elif reading.current_a is not None:
+        level_a = reading.current_a
+        # Some chargers add their phases up.
+        if level_a > 1.5 * evse.config.max_a:
+            level_a /= len(lines)
+    elif reading.power_w is not None:
+        level_a = reading.power_w / state.site.voltage_v / len(lines)
+        granted_a = evse.granted_a(state.clock.now_s)
+        if abs(level_a - granted_a) <= _VOLTAGE_ERROR * granted_a:
+            level_a = granted_a
+    else:
+        return None
+    if level_a > max(_HIGHEST_AC_A, 2 * evse.config.max_a):
+        return None
+    by_line = list(on_lines(level_a, lines))
+    # A single-phase charger may name its one phase after the grid line.
+    if len(wired) > 1:
+        for line, phase_a in zip(wired, reading.phase_a, strict=False):
+            if phase_a is not None:
+                by_line[line] = phase_a
+    return amps(by_line)
+
+
+def _learn_lines(state: State, evse: EvseState, session: Session, measured_a: Amps) -> None:
+    """A car is budgeted on a further line at once, and on fewer only when it has kept to them."""
+    car, now_s, wired = evse.car, state.clock.now_s, evse.config.lines
+    if max(measured_a) < _CLEARLY_DRAWING_A or len(wired) == 1:
+        return
+    seen = tuple(line for line in wired if measured_a[line] >= DRAWING_A)
+    if seen != car.seen_lines:
+        car.seen_lines, car.seen_since_s = seen, now_s
+    lines = tuple(line for line in wired if line in seen or line in session.lines)
+    session.most_phases = max(session.most_phases, len(seen))
+    if len(seen) == session.most_phases and seen != lines:
+        kept_s = car.seen_since_s + state.site.ocpp.settle_s
+        if now_s >= kept_s:
+            lines = seen
+        else:
+            evse.read_at_s = kept_s
+    if lines != session.lines:
+        session.lines = lines
+        evse.ledger.set_lines(session.transaction, lines)
+        state.news = True
+        state.changed(evse)
+
+
+def _take_current(state: State, evse: EvseState, measured_a: Amps, exact: bool) -> None:
+    now_s = state.clock.now_s
+    level_a, before_a = max(measured_a), max(evse.measured_a)
+    evse.measured_a, evse.measured_s = measured_a, now_s
+    if evse.read_at_s <= now_s:
+        evse.read_at_s = math.inf
+    granted_a = evse.granted_a(now_s)
+    if evse.cut == "awaited" and level_a <= granted_a + tolerance_a(granted_a):
+        evse.cut = "seen"
+    _check_obedience(state, evse, measured_a)
+    if level_a >= DRAWING_A and evse.session:
+        _drawing(state, evse)
+        settled = now_s >= evse.changed_s + state.site.ocpp.settle_s
+        if evse.running(now_s) and evse.accepted_a == granted_a and (settled or level_a < before_a):
+            _learn_appetite(state, evse, level_a, exact)
+
+
+def _drawing(state: State, evse: EvseState) -> None:
+    car = evse.car
+    if evse.granted_a(state.clock.now_s) > 0:
+        if not car.drew and evse.session and car.counted_since_s != evse.session.since_s:
+            evse.session.runs += 1
+            car.counted_since_s = evse.session.since_s
+        car.drew, car.misses = True, 0
+        car.nudged = car.asleep = car.full = False
+        car.idle_since_s, car.rest_until_s = None, -math.inf
+    if car.flow in (Flow.NO_CAR, Flow.HELD_BY_CAR):
+        car.flow = None
+
+
+def _learn_appetite(state: State, evse: EvseState, level_a: float, exact: bool) -> None:
+    car = evse.car
+    if uses_all(level_a, evse.accepted_a):
+        if level_a > car.takes_a + tolerance_a(level_a):
+            car.takes_a = car.cap_a = math.inf
+        return
+    # One low reading may be a car that is still ramping up.
+    repeated = car.takes_a < math.inf and level_a <= car.takes_a + tolerance_a(level_a)
+    if abs(level_a - car.takes_a) > tolerance_a(level_a):
+        car.takes_a = level_a
+    cap_a = math.ceil(car.takes_a + _ROOM_TO_GROW_A)
+    worthwhile = cap_a <= min(car.cap_a, evse.accepted_a) - state.site.scheduler.dead_band_a
+    if exact and repeated and worthwhile:
+        car.cap_a = cap_a
+
+
+def _check_obedience(state: State, evse: EvseState, measured_a: Amps) -> None:
+    allowed_a = permitted_a(state, evse)
+    over_a = max(
+        measured_a[line] - allowed_a[line] - tolerance_a(allowed_a[line]) for line in LINES
+    )
+    was_a = evse.excess_a
+    level_a, granted_a = max(measured_a), evse.granted_a(state.clock.now_s)
+    if over_a <= 0 or level_a < DRAWING_A:
+        evse.excess_a, evse.strikes = ZERO, 0
+    elif granted_a < level_a <= granted_a * (1 + _SLIGHT_OVERDRAW):
+        evse.car.overdraw_a = max(evse.car.overdraw_a, level_a - granted_a)
+        evse.excess_a, evse.strikes = ZERO, 0
+    else:
+        evse.excess_a = measured_a
+    if evse.excess_a != was_a:
+        state.changed(evse)
+
+
+def _infer_current(
+    state: State, evse: EvseState, session: Session, least_kw: float, steady: bool
+) -> None:
+    """With only a register to go by, tell a car that draws from one that does not, or too much."""
+    now_s, count = state.clock.now_s, session.energy
+    if count.register_s == now_s:
+        evse.measured_s = -math.inf
+        _drawing(state, evse)
+        if steady:
+            level_a = least_kw * 1000 / state.site.voltage_v / len(session.lines)
+            beyond = level_a > max(permitted_a(state, evse)) * (1 + 2 * _VOLTAGE_ERROR) + DRAWING_A
+            # A mean hides the peak, and a charger that ignores a limit gives all it has.
+            evse.excess_a = on_lines(evse.config.max_a, session.lines) if beyond else ZERO
+            evse.strikes *= beyond
+            if beyond:
+                evse.measured_a, evse.measured_s = evse.excess_a, now_s
+    elif (
+        count.register_wh
+        and energy.stands_still(count)
+        and now_s >= max(count.register_s, evse.changed_s) + state.site.ocpp.wake_s
+    ):
+        add_cost(state, session, -count.estimated_kwh)
+        count.estimated_kwh = 0.0
+        evse.measured_a, evse.measured_s = ZERO, now_s
+        evse.excess_a, evse.strikes = ZERO, 0

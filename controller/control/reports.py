@@ -1,0 +1,203 @@
+"""Applies what chargers report."""
+
+import math
+
+from controller.control import bookings, needs, readings, sessions
+from controller.control.evse import Backoff, ChargerState, EvseState, Pending
+from controller.control.state import State
+from controller.model.currents import ZERO
+from controller.model.events import (
+    Answered,
+    CarNeeds,
+    Connected,
+    Disconnected,
+    Flow,
+    Outcome,
+    StationLimited,
+    Status,
+    StatusChanged,
+    Transaction,
+)
+
+_MOST_UNPLACED = 16
+_MOST_LIMIT_SOURCES = 8
+_TROUBLESOME_FAILURES = 3
+
+
+def link_changed(state: State, charger: ChargerState, event: Connected | Disconnected) -> None:
+    if isinstance(event, Connected):
+        charger.protocol = event.protocol
+        charger.clock.may_take_our_time(state.clock)
+        state.journal.note("charger_connected", charger=event.charger, protocol=event.protocol)
+    else:
+        charger.protocol = None
+        state.journal.note("charger_lost", charger=event.charger)
+    charger.since_s = state.clock.now_s
+    bookings.link_changed(state, event.charger)
+    for evse in charger.evses.values():
+        evse.commissioned |= evse.online
+        evse.resend = evse.resend or (evse.sent is not None and not evse.confirmed)
+        evse.pending, evse.failing = None, False
+        evse.default_backoff.retry_s = -math.inf
+        if charger.config.forgets_profiles:
+            forget_profiles(evse)
+        state.news |= evse.session is not None
+        state.changed(evse)
+
+
+def forget_profiles(evse: EvseState) -> None:
+    evse.ledger.default_a, evse.default_confirmed = None, False
+    if evse.session:
+        evse.suspect_any_profile()
+
+
+def booted(state: State, charger: ChargerState) -> None:
+    """It may have lost anything: its profiles, its time, its reservations."""
+    charger.clock.known = False
+    bookings.link_changed(state, charger.config.id)
+    for evse in charger.evses.values():
+        evse.default_confirmed, evse.default_backoff = False, Backoff()
+        evse.resend = evse.sent is not None or evse.resend
+        evse.car.drew = False
+        if charger.config.forgets_profiles:
+            forget_profiles(evse)
+        state.changed(evse)
+
+
+def status_changed(state: State, evse: EvseState, event: StatusChanged) -> None:
+    evse.status = event.status
+    if event.status == Status.AVAILABLE:
+        evse.excess_a, evse.strikes = ZERO, 0
+        _drop_stand_ins_if_empty(evse)
+    if evse.session is None:
+        return
+    if event.flow or event.status == Status.AVAILABLE:
+        readings.take_flow(state, evse, event.flow or Flow.NO_CAR)
+    elif event.status == Status.OCCUPIED and evse.car.flow == Flow.NO_CAR:
+        evse.car.flow = None
+
+
+def _drop_stand_ins_if_empty(evse: EvseState) -> None:
+    if evse.status == Status.AVAILABLE and evse.session is None:
+        evse.ledger.drop_transaction(None)
+
+
+def place(charger: ChargerState, event: Transaction) -> list[tuple[EvseState, Transaction]]:
+    """Find the EVSE of an event, which 2.0.1 names only once, and release those that waited."""
+    if event.evse_number is not None:
+        evse = charger.evses.get(event.evse_number)
+    elif len(charger.evses) == 1:
+        evse = next(iter(charger.evses.values()))
+    else:
+        evse = next((e for e in charger.evses.values() if e.knows(event.transaction)), None)
+        if evse is None:
+            charger.unplaced = [*charger.unplaced[1 - _MOST_UNPLACED :], event]
+    if evse is None:
+        return []
+    waited = [each for each in charger.unplaced if each.transaction == event.transaction]
+    if waited:
+        charger.unplaced = [each for each in charger.unplaced if each not in waited]
+    return [(evse, each) for each in (*waited, event)]
+
+
+def transaction(state: State, evse: EvseState, event: Transaction) -> None:
+    session = sessions.locate(state, evse, event)
+    if session is None:
+        return
+    stamp_s = event.stamp.timestamp() if event.stamp else None
+    if event.id_token is not None and event.id_token != session.id_token:
+        sessions.identify(state, evse, session, event.id_token)
+    if event.cable_max_a and event.cable_max_a < session.max_a:
+        session.max_a = event.cable_max_a
+    live = session is evse.session and not event.replayed and event.stage != "ended"
+    if session is evse.session and event.flow and event.stage != "ended":
+        readings.take_flow(state, evse, event.flow)
+    if event.reading and live:
+        readings.take_reading(state, evse, event.reading, stamp_s)
+    elif event.reading and event.reading.register_wh is not None:
+        readings.take_register(state, evse, session, event.reading.register_wh, stamp_s)
+    if event.stage == "ended":
+        sessions.close(state, evse, session, event)
+    elif session is evse.session and evse.early_needs:
+        early, evse.early_needs = evse.early_needs, None
+        needs.from_car(state, evse, session, early)
+
+
+def car_needs(state: State, evse: EvseState, event: CarNeeds) -> None:
+    if evse.session:
+        needs.from_car(state, evse, evse.session, event)
+    else:
+        evse.early_needs = event
+
+
+def station_limited(state: State, charger: ChargerState, event: StationLimited) -> None:
+    """A limit on the whole station is split evenly among its EVSEs."""
+    whole = event.evse_number is None
+    key = f"{event.source}/{'station' if whole else 'evse'}"
+    for number, evse in charger.evses.items():
+        if not whole and number != event.evse_number:
+            continue
+        limit_a = event.limit_a
+        if limit_a is None and event.limit_w is not None:
+            limit_a = event.limit_w / state.site.voltage_v / len(evse.config.lines)
+        if limit_a is None:
+            evse.station_limits.pop(key, None)
+            evse.station_limits.pop(f"{event.source}/evse", None)
+        elif key in evse.station_limits or len(evse.station_limits) < _MOST_LIMIT_SOURCES:
+            evse.station_limits[key] = limit_a / (len(charger.evses) if whole else 1)
+        state.changed(evse)
+    state.news = True
+
+
+def answered(state: State, evse: EvseState, event: Answered) -> None:
+    pending = evse.pending
+    if pending is None or pending.serial != event.serial:
+        bookings.answered(state, event)
+        return
+    evse.pending = None
+    accepted = event.outcome == Outcome.ACCEPTED
+    if pending.default_a is not None:
+        _default_answered(state, evse, pending.default_a, accepted)
+    elif pending.grant:
+        _grant_answered(state, evse, pending, accepted)
+    state.changed(evse)
+
+
+def _default_answered(state: State, evse: EvseState, default_a: float, accepted: bool) -> None:
+    now_s, ledger = state.clock.now_s, evse.ledger
+    if not accepted:
+        evse.default_backoff.fail(now_s)
+        return
+    if evse.session is None and (ledger.default_a is None or ledger.default_a > default_a):
+        evse.suspect_any_profile(gone_s=now_s + state.site.ocpp.settle_s)
+        _drop_stand_ins_if_empty(evse)
+    elif ledger.default_a is not None and ledger.default_a > default_a:
+        evse.suspect_any_profile()
+    ledger.default_a, evse.default_backoff = default_a, Backoff()
+    evse.default_confirmed = default_a == evse.config.fallback_a
+    evse.resend = evse.resend or (evse.sent is not None and evse.sent.fallback_a != default_a)
+
+
+def _grant_answered(state: State, evse: EvseState, pending: Pending, accepted: bool) -> None:
+    now_s, ocpp, grant = state.clock.now_s, state.site.ocpp, pending.grant
+    assert grant
+    if accepted:
+        evse.ledger.accept(grant.transaction, now_s + ocpp.settle_s)
+    if evse.sent is not grant or evse.session is None:
+        return
+    evse.failing, evse.confirmed = not accepted, accepted
+    if not accepted:
+        evse.backoff.fail(now_s)
+        state.news = True
+        return
+    if grant.current_a > grant.fallback_a:
+        evse.backoff = Backoff()
+    elif evse.backoff.failures >= _TROUBLESOME_FAILURES:
+        # It takes a stop but no start. Each try holds a share back from others, so space them.
+        evse.car.rest_until_s = now_s + min(evse.backoff.failures, 30) * ocpp.wake_s / 6
+    if grant.current_a != evse.accepted_a:
+        evse.accepted_a = grant.current_a
+        # A reading can overtake the answer.
+        followed = evse.measured_s > pending.sent_s and (evse.cut == "seen" or evse.car.drew)
+        evse.changed_s = min(now_s, evse.measured_s) if followed else now_s
+        evse.read_at_s = now_s + ocpp.settle_s

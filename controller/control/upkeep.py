@@ -1,0 +1,136 @@
+"""The commands that the policy does not ask for: defaults, renewals, retries and last resorts."""
+
+import math
+
+from controller.control.clock import SAME_CLOCK_S
+from controller.control.dispatch import Dispatcher
+from controller.control.evse import EvseState, Pending
+from controller.control.state import State
+from controller.model.commands import ReadMeter, StopTransaction
+
+_MOST_RENEWALS = 100
+"""In one decision, so that a large site's renewals do not hold up its replies."""
+_PLAIN_RETRIES = 2
+_STRIKES_BEFORE_REMOTE_STOP = 3
+
+
+def wants_default(state: State, evse: EvseState) -> bool:
+    return not evse.default_confirmed and state.clock.now_s >= evse.default_backoff.retry_s
+
+
+def secure(state: State, out: Dispatcher, evses: list[EvseState]) -> None:
+    """Before any step: close idle chargers, and go after those that are out of hand."""
+    for evse in evses:
+        if evse.disobeys:
+            _escalate(state, out, evse)
+        elif evse.failing and state.clock.now_s >= evse.backoff.retry_s:
+            _retry(state, out, evse)
+        elif wants_default(state, evse) and not _may_be_drawing(evse):
+            out.set_default(evse)
+
+
+def maintain(state: State, out: Dispatcher, evses: list[EvseState]) -> bool:
+    """After the steps, for the EVSEs that got no command. Says whether work is left."""
+    renewals = 0
+    for evse in evses:
+        if evse.pending:
+            continue
+        if evse.standing.steerable and (evse.resend or _lease_is_off(state, out, evse)):
+            if renewals == _MOST_RENEWALS:
+                return True
+            renewals += out.set_limit(evse, _wanted_a(state, evse), "its turn is over")
+        if evse.pending is None and wants_default(state, evse):
+            out.set_default(evse)
+        if evse.pending is None and evse.read_at_s <= state.clock.now_s:
+            evse.read_at_s = math.inf
+            out.at_once.append(ReadMeter(evse.config.id))
+    return False
+
+
+def next_due_s(state: State, evse: EvseState) -> float:
+    """When time alone gives an online EVSE something to be sent."""
+    moments = [evse.read_at_s]
+    if not evse.default_confirmed:
+        moments.append(evse.default_backoff.retry_s)
+    if evse.failing:
+        moments.append(evse.backoff.retry_s)
+    if evse.disobeys:
+        moments.append(evse.struck_s + _strike_s(state))
+    return min((t for t in moments if t > state.clock.now_s), default=math.inf)
+
+
+def _may_be_drawing(evse: EvseState) -> bool:
+    """Its own profile is then more pressing than the default."""
+    return evse.session is not None and bool(evse.ledger.grants)
+
+
+def _wanted_a(state: State, evse: EvseState) -> float:
+    """A repeat of the last grant. Only a step may raise it."""
+    return evse.granted_a(state.clock.now_s)
+
+
+def _lease_is_off(state: State, out: Dispatcher, evse: EvseState) -> bool:
+    """Whether its lease ends at another instant than the common one, by its own clock."""
+    sent = evse.sent
+    if sent is None or not evse.running(state.clock.now_s):
+        return False
+    if evse.trial and evse.trial.lease_end_s is not None:
+        return sent.lease_end_s != evse.trial.lease_end_s
+    if math.inf in (sent.lease_end_s, out.lease_end_s):
+        return sent.lease_end_s != out.lease_end_s
+    drift_s = sent.end_stamp_s - sent.lease_end_s - evse.charger.clock.offset_s
+    return abs(sent.lease_end_s - out.lease_end_s) > 0.01 or abs(drift_s) > SAME_CLOCK_S
+
+
+def _retry(state: State, out: Dispatcher, evse: EvseState) -> None:
+    """Repeat a failed grant. If that keeps failing, ask for the fallback and let it lapse."""
+    patient = evse.backoff.failures <= _PLAIN_RETRIES and not state.overloaded
+    if not (patient and out.set_limit(evse, _wanted_a(state, evse))):
+        out.set_limit(evse, evse.fallback_a, "the charger does not accept its limit")
+
+
+def _strike_s(state: State) -> float:
+    return 2 * state.site.ocpp.settle_s + 1
+
+
+def _escalate(state: State, out: Dispatcher, evse: EvseState) -> None:
+    """It draws more than it may. Say so again, then tell it to stop, then end its transaction."""
+    now_s = state.clock.now_s
+    if evse.strikes and now_s < evse.struck_s + _strike_s(state):
+        return
+    if evse.strikes and evse.measured_s <= evse.struck_s + state.site.ocpp.settle_s:
+        # No reading since it had time to follow, so nothing new is known against it.
+        evse.read_at_s = now_s
+        return
+    evse.strikes += 1
+    evse.struck_s = now_s
+    evse.read_at_s = now_s + _strike_s(state) * 0.75
+    if evse.session is None:
+        if evse.strikes <= _STRIKES_BEFORE_REMOTE_STOP:
+            out.set_default(evse)
+    elif evse.strikes == 1 and out.set_limit(evse, _wanted_a(state, evse)):
+        pass
+    elif evse.strikes <= _STRIKES_BEFORE_REMOTE_STOP:
+        out.set_limit(evse, evse.fallback_a, "it draws more than its limit")
+        evse.car.rest_until_s = now_s + 5 * state.site.ocpp.wake_s
+    elif _costs_others(state, evse):
+        evse.pending = Pending(state.next_serial(), now_s)
+        out.at_once.append(
+            StopTransaction(evse.config.id, evse.pending.serial, evse.session.transaction)
+        )
+        reason = "remote stop: it keeps drawing more than its limit"
+        state.journal.note(
+            "charging_stopped", evse.config.id, session=evse.session.id, reason=reason
+        )
+
+
+def _costs_others(state: State, evse: EvseState) -> bool:
+    """A remote stop strands a driver, so it is not used while there is current to spare."""
+    lines = set(evse.config.lines)
+    return state.overloaded or any(
+        (job := other.standing.job)
+        and job.remaining_kwh > 0
+        and job.id not in state.allocation
+        and lines & set(job.lines)
+        for other in state.evses.values()
+    )
