@@ -1,0 +1,1 @@
+"""Runs the search in a process of its own, so that it can neither stall nor crash control."""

@@ -1,0 +1,200 @@
+"""The state file. Every call blocks, so the controller makes them from one thread of its own."""
+
+import os
+import sqlite3
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import count
+from pathlib import Path
+
+from controller.model.errors import UserError
+from controller.model.problem import PAST_VISITS
+from controller.model.records import Snapshot
+from controller.storage import codec, schema
+
+FILE_NAME = "triphase.db"
+_PRUNED_AT_ONCE = 5000
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+class StoreError(Exception):
+    """A write did not reach the disk."""
+
+
+class StoreReplacedError(StoreError):
+    """The file was damaged or removed. There is now an empty one, which needs everything."""
+
+
+@dataclass(frozen=True, slots=True)
+class Recovered:
+    snapshot: Snapshot | None
+    doubt: str | None = None
+    """Why chargers may hold grants that the snapshot does not list."""
+
+
+class Store:
+    """Open it only while holding the folder's lock."""
+
+    def __init__(self, state_dir: Path) -> None:
+        self.path = state_dir / FILE_NAME
+        self._marker = state_dir / "triphase.used"
+        self._connection: sqlite3.Connection | None = None
+        self._inode = 0
+
+    def open(self) -> Recovered:
+        try:
+            return self._recover()
+        except (OSError, sqlite3.Error) as error:
+            self.close()
+            raise UserError(
+                f"cannot open {self.path}: {error}. Check the disk's free space and permissions."
+            ) from error
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+            self._connection = None
+
+    def write(self, snapshot: Snapshot, keep_s: float) -> None:
+        """Store it all or nothing, and drop history that is more than `keep_s` old."""
+        try:
+            if not self.path.exists() or self._connection is None:
+                raise self._replace(f"{self.path} has gone")
+            try:
+                with self._connection:
+                    _write(self._connection, snapshot, self._inode)
+                    _prune(self._connection, snapshot, keep_s)
+            except sqlite3.Error as error:
+                if _is_damage(error):
+                    raise self._replace(f"{self.path} is damaged ({error})") from error
+                raise
+        except (OSError, sqlite3.Error) as error:
+            raise StoreError(f"cannot write {self.path}: {error}") from error
+
+    def _recover(self) -> Recovered:
+        if not self.path.exists():
+            doubt = f"{self.path} has gone" if self._marker.exists() else None
+            self._set_aside()
+            self._start_afresh()
+            return Recovered(None, doubt)
+        try:
+            snapshot, inode = self._read()
+        except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
+            if isinstance(error, sqlite3.Error) and not _is_damage(error):
+                raise
+            cause = str(error).splitlines()[0]
+            return Recovered(None, str(self._replace(f"{self.path} is damaged ({cause})")))
+        if snapshot and inode != str(self._inode):
+            return Recovered(snapshot, f"{self.path} is a copy, which may be out of date")
+        return Recovered(snapshot)
+
+    def _connect(self) -> sqlite3.Connection:
+        # It holds id tokens, so only its owner may read it.
+        os.close(os.open(self.path, os.O_RDWR | os.O_CREAT, 0o600))
+        self._inode = self.path.stat().st_ino
+        self._connection = sqlite3.connect(self.path, check_same_thread=False)
+        # In WAL mode, anything less may lose the last writes in a power cut.
+        self._connection.execute("PRAGMA synchronous = FULL")
+        return self._connection
+
+    def _read(self) -> tuple[Snapshot | None, str | None]:
+        database = self._connect()
+        version = schema.version_of(database)
+        if version > len(schema.MIGRATIONS):
+            self.close()
+            raise UserError(
+                f"{self.path} was written by a newer triphase (format {version}; this one reads up "
+                f"to {len(schema.MIGRATIONS)}). Install that version again, or restore a backup."
+            )
+        if version == 0:
+            raise ValueError("it is empty, or not a triphase database")
+        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise ValueError(verdict.removeprefix("*** in database main ***\n"))
+        database.execute("PRAGMA journal_mode = WAL")
+        schema.migrate(database)
+        facts = dict(database.execute("SELECT name, value FROM facts"))
+        return (_snapshot(database, facts), facts["inode"]) if facts else (None, None)
+
+    def _start_afresh(self) -> None:
+        database = self._connect()
+        database.execute("PRAGMA journal_mode = WAL")
+        schema.migrate(database)
+        self._marker.touch()
+
+    def _replace(self, cause: str) -> StoreReplacedError:
+        if aside := self._set_aside():
+            cause += f". It is kept as {aside.name}"
+        self._start_afresh()
+        return StoreReplacedError(cause)
+
+    def _set_aside(self) -> Path | None:
+        """Move the files before closing them, so that SQLite writes nothing more into them."""
+        stem = f"{FILE_NAME}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+        names = (f"{stem}-{number}" if number else stem for number in count())
+        name = next(name for name in names if not any(self.path.parent.glob(f"{name}*")))
+        moved = False
+        for suffix in ("-wal", "-shm", ""):
+            part = self.path.with_name(FILE_NAME + suffix)
+            if part.exists():
+                moved = bool(part.rename(part.with_name(name + suffix)))
+        self.close()
+        return self.path.with_name(name) if moved else None
+
+
+def _is_damage(error: sqlite3.Error) -> bool:
+    code = getattr(error, "sqlite_errorcode", None)
+    # Text that is not UTF-8 is found by Python, not by SQLite, and has no code.
+    return code is None or code & 0xFF in _DAMAGE
+
+
+def _snapshot(database: sqlite3.Connection, facts: dict[str, str]) -> Snapshot:
+    snapshot = Snapshot(float(facts["now_s"]), float(facts["wall_offset_s"]))
+    for (text,) in database.execute("SELECT record FROM evses ORDER BY rowid"):
+        record = codec.EVSE.load(text)
+        snapshot.evses[record.evse.id] = record
+    if "site" in facts:
+        snapshot.site = codec.SITE.load(facts["site"])
+    latest = "SELECT record FROM sessions ORDER BY departure_s DESC LIMIT ?"
+    rows = database.execute(latest, (PAST_VISITS,)).fetchall()
+    snapshot.sessions = [codec.SESSION.load(text) for (text,) in reversed(rows)]
+    return snapshot
+
+
+def _write(database: sqlite3.Connection, snapshot: Snapshot, inode: int) -> None:
+    facts = {"now_s": snapshot.now_s, "wall_offset_s": snapshot.wall_offset_s, "inode": str(inode)}
+    if snapshot.site:
+        facts["site"] = codec.SITE.dump(snapshot.site)
+    database.executemany("REPLACE INTO facts VALUES (?, ?)", facts.items())
+    for evse, record in snapshot.evses.items():
+        if record:
+            database.execute(
+                "REPLACE INTO evses VALUES (?, ?, ?)", (*evse, codec.EVSE.dump(record))
+            )
+        else:
+            database.execute("DELETE FROM evses WHERE charger = ? AND number = ?", evse)
+    database.executemany(
+        "REPLACE INTO sessions VALUES (?, ?, ?)",
+        ((s.id, s.departure.timestamp(), codec.SESSION.dump(s)) for s in snapshot.sessions),
+    )
+    database.executemany(
+        "REPLACE INTO load VALUES (?, ?, ?, ?, ?, ?, ?)",
+        ((int(s.at.timestamp()), *s.draw_a, *s.limit_a) for s in snapshot.load),
+    )
+    database.executemany(
+        "INSERT INTO actions (at_s, record) VALUES (?, ?)",
+        ((notice.at.timestamp(), codec.ACTION.dump(notice)) for notice in snapshot.actions),
+    )
+
+
+def _prune(database: sqlite3.Connection, snapshot: Snapshot, keep_s: float) -> None:
+    """Once an hour. A wall clock that is years ahead must not wipe the history.
+
+    So history goes only when a whole period of it has been recorded since.
+    """
+    if not any(sample.at.minute == 0 for sample in snapshot.load):
+        return
+    newer = "SELECT at_s FROM load ORDER BY at_s DESC LIMIT 1 OFFSET ?"
+    if row := database.execute(newer, (int(keep_s // 60),)).fetchone():
+        for table, column in (("sessions", "departure_s"), ("actions", "at_s"), ("load", "at_s")):
+            old = f"SELECT rowid FROM {table} WHERE {column} <= ? LIMIT {_PRUNED_AT_ONCE}"
+            database.execute(f"DELETE FROM {table} WHERE rowid IN ({old})", row)
