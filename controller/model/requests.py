@@ -38,7 +38,7 @@ def _read_time(value: object) -> datetime | time:
     raise ValueError('must be a time such as "2030-01-31T17:30:00+01:00" or "17:30"')
 
 
-def _read_amps(value: object) -> Amps:
+def _read_amps(value: Any) -> Amps:
     values = value if isinstance(value, list | tuple) else [value] * 3
     if len(values) != 3 or not all(type(a) in (int, float) and 0 <= a <= _MOST_A for a in values):
         raise ValueError(f"must be one number or a list of three, from 0 to {_MOST_A}")

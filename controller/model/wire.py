@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import fields
 from datetime import UTC, datetime
 from enum import Enum
-from functools import cache
 from typing import Any, TypeAlias
 
 from controller.model.currents import LINE_NAMES
@@ -17,12 +16,12 @@ Json: TypeAlias = dict[str, Any]
 _DECIMALS = 4
 
 
-def as_json(view: object, *, without: tuple[str, ...] = ()) -> Json:
+def as_json(view: Any, *, without: tuple[str, ...] = ()) -> Json:
     """Any value of `views`, with all that it holds but the fields named.
 
     Times are ISO 8601 in UTC, currents on the three lines are lists, and no limit is null.
     """
-    names = (name for name in _field_names(type(view)) if name not in without)
+    names = (field.name for field in fields(view) if field.name not in without)
     document = {name: _plain(getattr(view, name)) for name in names}
     match view:
         case EvseView():
@@ -40,11 +39,6 @@ def as_json(view: object, *, without: tuple[str, ...] = ()) -> Json:
 
 def iso(time: datetime) -> str:
     return time.astimezone(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
-
-
-@cache
-def _field_names(kind: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind))
 
 
 def _plain(value: object) -> Any:

@@ -1,16 +1,20 @@
 """What is allowed in a site file, but probably not what its author wants."""
 
+import os
 import re
+import stat
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from ipaddress import ip_address
 from itertools import permutations
+from pathlib import Path
 
 from controller.model.currents import EPSILON_A, LINE_NAMES, LINES
 from controller.model.passwords import QUICK_ROUNDS, hash_rounds
 from controller.model.site import Site
 from controller.sitefile.faults import some_of
 from controller.sitefile.limits import ceilings, step_a
+from controller.sitefile.text import read_site_text
 
 _CAR_FOLLOWS_S = 5.0
 """IEC 61851 gives a car this long to follow a lower limit."""
@@ -25,7 +29,19 @@ def warnings(site: Site) -> list[str]:
     return [warning for rule in rules for warning in rule(site)]
 
 
-def is_loopback(host: str) -> bool:
+def file_warnings(path: Path, site: Site) -> Iterator[str]:
+    """Doubts about how the file is kept. `site` is what it gives without its secret files."""
+    if read_site_text(path).guessed:
+        yield f"{path} is not in UTF-8, and was read as Windows-1252. Save it as UTF-8."
+    secrets = [charger.password for charger in site.chargers]
+    secrets += [site.mqtt.password] if site.mqtt else []
+    secrets += [site.web.password, site.web.api_token] if site.web else []
+    open_to_all = os.name == "posix" and path.stat().st_mode & stat.S_IROTH
+    if open_to_all and any(secret and not secret.hashed for secret in secrets):
+        yield f"Any user of this computer can read the passwords in {path}. Use `chmod o-r`."
+
+
+def _is_loopback(host: str) -> bool:
     try:
         return ip_address(host).is_loopback
     except ValueError:
@@ -114,7 +130,7 @@ def _passwords(site: Site) -> Iterator[str]:
 
 
 def _access(site: Site) -> Iterator[str]:
-    if site.ocpp.auth == "none" and not is_loopback(site.ocpp.host):
+    if site.ocpp.auth == "none" and not _is_loopback(site.ocpp.host):
         yield 'ocpp.auth is "none", so anything on the network can pose as a charger.'
     if odd := [c.id for c in site.chargers if not re.fullmatch(r"[\w.~-]{1,48}", c.id, re.ASCII)]:
         yield (
@@ -132,9 +148,9 @@ def _web(site: Site) -> Iterator[str]:
     if web is None:
         return
     if web.password is None:
-        yield "[web] has no password, so nobody can log in. `triphase password operator` makes one."
+        yield "The operator has no password yet, so cannot log in. See `triphase password`."
     behind_proxy = (web.public_url or "").startswith("https:")
-    if not (is_loopback(web.host) or web.tls or behind_proxy):
+    if not (_is_loopback(web.host) or web.tls or behind_proxy):
         yield "[web] has no TLS, so the operator's password crosses the network in the clear."
     if web.host in ("0.0.0.0", "::") and web.public_url is None:
         yield "web.public_url is not set, so QR codes cannot name an address that phones reach."

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from controller.model.settings import (
     MeterSettings,
@@ -60,7 +61,7 @@ def _scheduler(table: schema.SchedulerTable) -> SchedulerSettings:
 def _ocpp(table: schema.OcppTable, slot_s: float, context: Context) -> OcppSettings:
     # These follow a short slot, so that a day can be tried in a minute. `settle_s` never
     # does: it is the time that a real car takes.
-    paced = {
+    paced: dict[str, Any] = {
         "wake_s": min(60.0, max(5.0, 5 * slot_s)),
         "meter_interval_s": min(10.0, max(1.0, slot_s)),
     }

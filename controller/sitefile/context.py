@@ -53,7 +53,7 @@ class Context:
         try:
             text = read_text(path)
         except OSError as error:
-            self.fault(place, f"cannot read {path}: {error.strerror}.")
+            self._unreadable(place, path, error)
             return None
         secret = text.content.strip()
         if text.guessed or not secret or "\n" in secret:
@@ -75,9 +75,14 @@ class Context:
         try:
             path.open("rb").close()
         except OSError as error:
-            self.fault(place, f"cannot read {path}: {error.strerror}.")
+            self._unreadable(place, path, error)
             return False
         return True
+
+    def _unreadable(self, place: Place, path: Path, error: OSError) -> None:
+        self.faults.append(
+            Fault(place, f"cannot read {path}: {error.strerror}.", kind="unreadable")
+        )
 
     def _try_tls(self, place: Place, files: dict[str, Path]) -> None:
         trial = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)

@@ -24,6 +24,8 @@ class Fault:
     message: str
     """What is wrong with the key's value, and how to put it right."""
     show_value: bool = True
+    kind: str = ""
+    """Marks faults as alike although their messages differ."""
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
@@ -44,13 +46,13 @@ def some_of(names: Sequence[str], most: int = 5) -> str:
 
 
 def report(path: Path, content: str, document: dict[str, Any], faults: Sequence[Fault]) -> str:
-    """Every fault in the order of the file. One that many tables share is cut short."""
+    """Every fault in the order of the file. A long run of like ones is cut short."""
     numbers = _line_numbers(content)
     located = sorted(((_line_of(f.place, numbers), f) for f in faults), key=lambda pair: pair[0])
     seen: Counter[tuple[str, str]] = Counter()
     rows = []
     for number, fault in located:
-        kind = (_dotted(fault.place), fault.message)
+        kind = (_dotted(fault.place), fault.kind or fault.message)
         seen[kind] += 1
         if seen[kind] <= _ALIKE_SHOWN:
             where = f"line {number}: " if number else ""

@@ -29,7 +29,7 @@ def _tables(name: str, table: type[Table]) -> Iterator[tuple[str, tuple[str, ...
     yield name, tuple(table.model_fields)
     for key, field in table.model_fields.items():
         for kind in (field.annotation, *get_args(field.annotation)):
-            if type(kind) is type(Table) and issubclass(kind, Table):
+            if isinstance(kind, type) and issubclass(kind, Table):
                 yield from _tables(f"{name}.{key}".lstrip("."), kind)
 
 

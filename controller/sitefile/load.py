@@ -13,7 +13,7 @@ from controller.sitefile.faults import Fault, Place, report
 from controller.sitefile.keys import faults_in
 from controller.sitefile.limits import limit_faults
 from controller.sitefile.schema import SiteFile
-from controller.sitefile.text import read_document
+from controller.sitefile.text import Text, parse, read_site_text
 
 
 def load_site(path: Path | str, *, secrets: bool) -> Site:
@@ -21,8 +21,12 @@ def load_site(path: Path | str, *, secrets: bool) -> Site:
 
     Without `secrets`, no password is required and no secret or TLS file is opened.
     """
-    path = Path(path)
-    text, document = read_document(path)
+    return site_in(read_site_text(Path(path)), Path(path), secrets=secrets)
+
+
+def site_in(text: Text, path: Path, *, secrets: bool) -> Site:
+    """The site that `text` would describe as the file at `path`."""
+    document = parse(path, text)
     context = Context(path.absolute().parent, secrets)
     if text.guessed:
         context.faults += _doubtful_letters((), document)

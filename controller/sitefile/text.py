@@ -62,16 +62,19 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_document(path: Path) -> tuple[Text, dict[str, Any]]:
+def read_site_text(path: Path) -> Text:
     try:
         text = read_text(path)
     except FileNotFoundError:
         raise UserError(f"there is no site file {path}. `triphase init` writes one.") from None
     except OSError as error:
         raise UserError(f"cannot read the site file {path}: {error.strerror}") from None
-    text = Text(_TYPESET.sub(_as_typed, text.content), text.guessed)
+    return Text(_TYPESET.sub(_as_typed, text.content), text.guessed)
+
+
+def parse(path: Path, text: Text) -> dict[str, Any]:
     try:
-        return text, tomllib.loads(text.content)
+        return tomllib.loads(text.content)
     except tomllib.TOMLDecodeError as error:
         raise UserError(_syntax_message(path, text.content, str(error))) from None
     except (RecursionError, ValueError):

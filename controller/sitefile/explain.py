@@ -1,0 +1,149 @@
+"""What a site allows, in words and figures that an installer can hold against the switchboard."""
+
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+
+from controller.model.currents import EPSILON_A, LINE_NAMES, LINES, Amps
+from controller.model.settings import ModbusSource
+from controller.model.site import Evse, Site
+from controller.model.timetable import EVERY_DAY, Window
+from controller.sitefile.limits import ceilings, fallbacks_a
+from controller.sitefile.values import DAY_NAMES
+
+_COLUMNS = ("", "Limit", "EVSEs", "Uncontrolled", "Fallbacks", "Cars at once")
+
+_AUTH = {
+    "basic": "each with its password",
+    "certificate": "each with its client certificate",
+    "none": "without a password",
+}
+
+
+def explain(site: Site) -> Iterator[str]:
+    """The lines of `triphase check`."""
+    evses = list(site.evses.values())
+    yield f"{site.name}: {_some(len(site.chargers), 'charger')}, {_some(len(evses), 'EVSE')}"
+    yield ""
+    rows = [_COLUMNS, *_line_rows(site, "", site.line_limit_a, evses)]
+    for circuit in site.circuits:
+        behind = [evse for evse in evses if circuit.id in evse.circuits]
+        rows += _line_rows(site, f"{circuit.id} ", circuit.limit_a, behind)
+    yield from _aligned(rows)
+    yield ""
+    for topic, sentence in (*_limits(site), *_scheduling(site), *_connections(site)):
+        yield f"{topic:<11}{sentence}"
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        figures = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        yield "   ".join([name.ljust(widths[0]), *figures])
+
+
+def _line_rows(
+    site: Site, owner: str, limit_a: Amps, evses: Sequence[Evse]
+) -> Iterator[tuple[str, ...]]:
+    for line in LINES:
+        here = [evse for evse in evses if line in evse.lines]
+        if here or not owner:
+            yield (
+                f"{owner}{LINE_NAMES[line]}",
+                f"{limit_a[line]:g} A",
+                str(len(here)),
+                f"{sum(evse.max_a for evse in here):g} A",
+                f"{fallbacks_a(here)[line]:g} A",
+                _cars_at_once(site, limit_a[line] - fallbacks_a(here)[line], here),
+            )
+
+
+def _cars_at_once(site: Site, room_a: float, evses: Sequence[Evse]) -> str:
+    """How many fit in one line's room, smallest first: at full current, and turned down."""
+    tops_a = {e: min(e.max_a, *(c.current_a for c in ceilings(site, e))) for e in evses}
+    usable = [evse for evse in evses if tops_a[evse] >= evse.min_a - EPSILON_A]
+    full = _fitting(room_a, [tops_a[evse] - evse.fallback_a for evse in usable])
+    least = _fitting(room_a, [max(0.0, evse.min_a - evse.fallback_a) for evse in usable])
+    turned_down = site.scheduler.mode == "variable" and least > full
+    return f"{full}, or {least} turned down" if turned_down else str(full)
+
+
+def _fitting(room_a: float, steps_a: Sequence[float]) -> int:
+    return sum(total_a <= room_a + EPSILON_A for total_a in accumulate(sorted(steps_a)))
+
+
+def _amperes(limit_a: Amps) -> str:
+    figures = [f"{each:g}" for each in limit_a]
+    return f"{figures[0] if len(set(figures)) == 1 else '/'.join(figures)} A a line"
+
+
+def _when(window: Window) -> str:
+    days = ", ".join(DAY_NAMES[day][:3].title() for day in sorted(window.days))
+    return (
+        f"{window.start:%H:%M}-{window.end:%H:%M} {'daily' if window.days == EVERY_DAY else days}"
+    )
+
+
+def _duration(span_s: float) -> str:
+    for unit, unit_s in (("h", 3600), ("min", 60)):
+        if span_s >= 2 * unit_s:
+            return f"{span_s / unit_s:.3g} {unit}"
+    return f"{span_s:.3g} s"
+
+
+def _limits(site: Site) -> Iterator[tuple[str, str]]:
+    most_kw = sum(site.line_limit_a) * site.voltage_v / 1000
+    most_kw = min(most_kw, site.power_limit_kw or most_kw)
+    yield "Power", f"at most {most_kw:.1f} kW, at {site.voltage_v:g} V"
+    gap_a = site.imbalance_limit_a
+    yield "Imbalance", "no limit" if gap_a is None else f"lines at most {gap_a:g} A apart"
+    for entry in site.timetable:
+        limits = [_amperes(entry.line_limit_a)] if entry.line_limit_a else []
+        limits += [] if entry.power_limit_kw is None else [f"{entry.power_limit_kw:g} kW"]
+        yield "Timetable", f"{_when(entry.window)}: at most {' and '.join(limits)}"
+    if meter := site.meter:
+        source = meter.source
+        where = f"{source.host}:{source.port}" if isinstance(source, ModbusSource) else "MQTT"
+        yield (
+            "Meter",
+            f"on {where}; chargers get what the building leaves, less {meter.margin_a:g} A",
+        )
+        yield "", f"after {_duration(meter.stale_s)} of silence, {_amperes(meter.safe_limit_a)}"
+
+
+def _scheduling(site: Site) -> Iterator[tuple[str, str]]:
+    scheduler = site.scheduler
+    yield "Scheduler", f"{scheduler.policy}, {scheduler.mode}, every {_duration(scheduler.slot_s)}"
+    need = f"{site.default_energy_kwh:g} kWh within {_duration(site.default_stay_s)}"
+    yield "Defaults", f"a car that says nothing needs {need}"
+    if tariff := site.tariff:
+        per_kwh = f"{tariff.currency} per kWh".lstrip()
+        yield (
+            "Tariff",
+            f"{tariff.per_kwh:g} {per_kwh}; cars with time to spare wait for cheap hours",
+        )
+        for price in tariff.windows:
+            yield "", f"{_when(price.window)}: {price.per_kwh:g} {per_kwh}"
+    yield "Time zone", site.timezone.key
+
+
+def _address(scheme: str, secure: object, host: str, port: int) -> str:
+    return f"{scheme}{'s' if secure else ''}://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def _connections(site: Site) -> Iterator[tuple[str, str]]:
+    ocpp, mqtt, web = site.ocpp, site.mqtt, site.web
+    url = _address("ws", ocpp.tls, ocpp.host, ocpp.port)
+    yield "Chargers", f"connect to {url}/CHARGER_ID, {_AUTH[ocpp.auth]}"
+    if ocpp.lease_s:
+        yield "", f"without the controller, they fall back within {_duration(ocpp.lease_s)}"
+    listed = f"{_some(len(site.tokens), 'listed token')} may charge"
+    yield "Drivers", "anyone may charge" if ocpp.authorize == "free" else listed
+    if mqtt:
+        yield "MQTT", f"{_address('mqtt', mqtt.tls, mqtt.host, mqtt.port)}, under {mqtt.prefix}/"
+    if web:
+        yield "Web", web.public_url or _address("http", web.tls, web.host, web.port)
+    yield "State", str(site.state_dir)
