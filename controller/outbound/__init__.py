@@ -1,0 +1,1 @@
+"""Connections that the controller makes itself, shared by the edges that need them."""

@@ -1,0 +1,68 @@
+from dataclasses import replace
+
+import pytest
+
+from controller.meters import read_meter
+from controller.meters.mqtt import Collector
+from controller.meters.readings import Readings
+from controller.model.settings import MeterSettings, MqttSource
+from tests.telemetry.helpers import RecordingDesk, running, site_with
+
+THREE_TOPICS = MqttSource(("a", "b", "c"))
+
+
+def collected(source: MqttSource, *messages: tuple[float, str, bytes]):
+    inbox = RecordingDesk(site_with())
+    collector = Collector(source, 10.0, Readings(inbox))
+    for at_s, topic, payload in messages:
+        collector.take(topic, payload, at_s)
+    return [event.current_a for event in inbox.events]
+
+
+def test_a_reading_needs_news_of_every_line():
+    first = [(0, "a", b"1"), (0, "b", b"-2.5"), (0, "c", b'"3"')]
+    one_line_silent = [(at_s, topic, b"9") for at_s in range(1, 30) for topic in "ab"]
+    assert collected(THREE_TOPICS, *first, *one_line_silent) == [(1, -2.5, 3)]
+
+
+def test_an_old_value_does_not_complete_a_reading():
+    assert collected(THREE_TOPICS, (0, "a", b"1"), (11, "b", b"2"), (11, "c", b"3")) == []
+
+
+def test_joining_in_the_middle_of_a_burst_leaves_no_line_behind():
+    bursts = [(at_s, topic, b"%d" % at_s) for at_s in (1, 2, 3) for topic in "abc"]
+    assert collected(THREE_TOPICS, *bursts[1:])[-1] == (3, 3, 3)
+
+
+@pytest.mark.parametrize("bad", [b"nan", b"inf", b"", b"unavailable", b"1,5", b"\xff", b"true"])
+def test_what_is_not_a_number_is_no_reading(bad):
+    assert collected(THREE_TOPICS, (0, "a", b"1"), (0, "b", b"2"), (0, "c", bad)) == []
+
+
+def test_keys_reach_into_objects_and_lists_and_may_hold_dots():
+    source = MqttSource(("m",) * 3, ("em.amps.0", "em.l2", "sml.71.7.0"), scale=0.5)
+    payload = b'{"em": {"amps": [2], "l2": "4"}, "sml": {"71.7.0": 6}}'
+    assert collected(source, (0, "m", payload)) == [(1, 2, 3)]
+
+
+@pytest.mark.parametrize("bad", [b"null", b"true", b"[1]", b"{}", b'"NaN"', b"[" * 5000])
+def test_json_without_the_number_is_no_reading(bad):
+    source = MqttSource(("m",) * 3, ("a", "b", "c"))
+    assert collected(source, (0, "m", b'{"a": 1, "b": 2, "c": %s}' % bad)) == []
+
+
+async def test_live_messages_are_readings_and_retained_ones_are_not_even_after_an_outage(broker):
+    meter = MeterSettings(MqttSource(("meter/grid",) * 3, ("0", "1", "2")))
+    inbox = RecordingDesk(replace(site_with(broker.port), meter=meter))
+
+    async def publish_until_read(current_a):
+        while current_a not in [event.current_a for event in inbox.events]:
+            await broker.publish("meter/grid", current_a)
+
+    await broker.publish("meter/grid", [99, 99, 99], "-r")
+    async with running(read_meter(inbox)):
+        await publish_until_read((1, 2, 3))
+        broker.stop()
+        broker.start()
+        await publish_until_read((4, 5, 6))
+    assert {event.current_a for event in inbox.events} == {(1, 2, 3), (4, 5, 6)}
