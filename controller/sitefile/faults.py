@@ -80,6 +80,7 @@ def _subject(fault: Fault, document: dict[str, Any]) -> str:
     value = _value_at(fault.place, document)
     if fault.show_value and _may_show(fault.place, value):
         shown = json.dumps(value, ensure_ascii=False, default=str)
+        shown = re.sub(r"[^\s\"/]*:(?!//).*@", "...@", shown)  # A URL's user and password.
         subject += f" = {shown[:_LONGEST_VALUE]}{'...' * (len(shown) > _LONGEST_VALUE)}"
     if fault.place[0] in ("charger", "circuit") and fault.place[2:] != ("id",):
         owner = _value_at((*fault.place[:2], "id"), document)
