@@ -79,18 +79,11 @@ def meter_interval_s(site: Site) -> int:
 
 
 def set_up(dialect: Dialect, station: Station, site: Site) -> Exchange[None]:
-    """Find out what is going on at a charger, and set up its metering unless that is done."""
+    """Set up a charger's metering unless that is done, and find out what is going on there."""
     interval_s = meter_interval_s(site)
     if station.meter_interval_s != interval_s:
         yield from _ask_rate_unit(dialect, station)
-        intervals = [interval_s, *(each for each in _SLOWER_INTERVALS_S if each > interval_s)]
-        replies = [
-            (yield from _offer(dialect, dialect.METER_INTERVAL, map(str, intervals))),
-            (yield from _offer(dialect, dialect.MEASURANDS, map(",".join, _MEASURANDS))),
-        ]
-        # Without a clear answer it is tried again on the next link.
-        if all(reply.verdict in _OUTCOMES for reply in replies):
-            station.meter_interval_s = interval_s
+        yield from _set_up_metering(dialect, station, interval_s)
     evses = [evse.id for evse in site.charger_by_id[station.id].evses]
     reply = yield dialect.trigger("StatusNotification", None)
     if reply.verdict is not Verdict.ACCEPTED:
@@ -98,6 +91,19 @@ def set_up(dialect: Dialect, station: Station, site: Site) -> Exchange[None]:
             yield dialect.trigger("StatusNotification", evse)
     for evse in evses:
         yield from read_meter(dialect, evse)
+    # Readings are what shows a charger that disobeys, so they get a second try.
+    if station.meter_interval_s != interval_s:
+        yield from _set_up_metering(dialect, station, interval_s)
+
+
+def _set_up_metering(dialect: Dialect, station: Station, interval_s: int) -> Exchange[None]:
+    intervals = [interval_s, *(each for each in _SLOWER_INTERVALS_S if each > interval_s)]
+    replies = [
+        (yield from _offer(dialect, dialect.METER_INTERVAL, map(str, intervals))),
+        (yield from _offer(dialect, dialect.MEASURANDS, map(",".join, _MEASURANDS))),
+    ]
+    if all(reply.verdict in _OUTCOMES or is_unsupported(reply) for reply in replies):
+        station.meter_interval_s = interval_s
 
 
 def read_meter(dialect: Dialect, evse: EvseId) -> Exchange[None]:

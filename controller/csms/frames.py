@@ -96,6 +96,7 @@ def _load(data: bytes) -> Any:
             strict=False,
             parse_constant=_finite,
             parse_float=_finite,
+            parse_int=lambda digits: int(digits) if len(digits) < 19 else _finite(digits),
         )
         return orjson.loads(json.dumps(lenient, ensure_ascii=False).encode(errors="replace"))
 

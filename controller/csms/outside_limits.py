@@ -52,6 +52,12 @@ class OutsideLimits:
             self._schedules.pop((evse_number, subject.source), None)
         return [replace(subject, evse_number=evse_number) for evse_number in numbers]
 
+    def lift_all(self) -> list[StationLimited]:
+        """A station that restarts never clears the limits that it has forgotten."""
+        told = [limit for limit, _ in self._schedules.values()]
+        self._schedules.clear()
+        return [replace(limit, limit_a=None, limit_w=None) for limit in told]
+
     def advance(self, now_s: float) -> list[StationLimited]:
         changes = []
         self.deadline_s = math.inf

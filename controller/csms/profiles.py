@@ -9,7 +9,8 @@ from controller.csms.station import RateUnit
 from controller.model.commands import SetDefault, SetLimit
 from controller.model.currents import EPSILON_A
 
-_BEFORE_ANY_CLOCK = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+"""No charger's clock is earlier, and firmware may not be able to hold a time that is."""
 
 
 def profile_id(command: SetDefault | SetLimit) -> int:
@@ -42,13 +43,15 @@ def schedule(command: SetDefault | SetLimit, unit: RateUnit, voltage_v: float) -
 def _steps(command: SetDefault | SetLimit) -> tuple[datetime, list[tuple[int, float]]]:
     """When the schedule starts, and the current from each number of seconds after that."""
     if isinstance(command, SetDefault):
-        return _BEFORE_ANY_CLOCK, [(0, command.current_a)]
+        return _EPOCH, [(0, command.current_a)]
     if command.lease_end is None or command.current_a == command.fallback_a:
-        return command.start.replace(microsecond=0), [(0, command.current_a)]
+        return max(_EPOCH, command.start.replace(microsecond=0)), [(0, command.current_a)]
     # A period starts on a whole second of the schedule, so the start gives way to the lease's end.
     lease_end = command.lease_end.astimezone(UTC)
     lease_s = max(1, math.ceil((lease_end - command.start).total_seconds()))
     start = lease_end - timedelta(seconds=lease_s)
+    if start < _EPOCH and lease_end.timestamp() >= 1:
+        start, lease_s = _EPOCH, math.floor(lease_end.timestamp())
     return start, [(0, command.current_a), (lease_s, command.fallback_a)]
 
 

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from controller.csms.outside_limits import OutsideLimits
 from controller.csms.statuses import Statuses
-from controller.model.events import Trouble
+from controller.model.events import Event, Trouble
 from controller.model.site import EvseId, Site
 
 RateUnit: TypeAlias = Literal["A", "W"]
@@ -31,11 +31,11 @@ class Station:
     """EVSEs that it reports and the site file lacks."""
     warned_of: set[str] = field(default_factory=set)
 
-    def booted(self) -> list[Trouble]:
-        """Forget whatever new firmware or settings may have changed."""
+    def booted(self) -> list[Event]:
+        """Forget whatever a restart, new firmware or new settings may have changed."""
         self.declared_unit = self.proven_unit = self.meter_interval_s = None
         self.statuses = Statuses()
-        return self.set_unlisted(set())
+        return [*self.limits.lift_all(), *self.set_unlisted(set())]
 
     def reloaded(self, site: Site) -> list[Trouble]:
         lacking = {n for n in self.unlisted if EvseId(self.id, n) not in site.evses}

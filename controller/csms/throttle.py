@@ -8,7 +8,7 @@ BYTES_PER_FRAME = 2048
 """A frame counts once more for each of these that it holds."""
 
 FLOOD_FRAMES = 2000
-"""A charger is refused once it has pushed this many frames at us while being slowed down."""
+"""A charger that has used half its burst is refused after this many more frames of backlog."""
 
 _HONEST_BACKLOG = 2
 """A charger that waits for our replies has at most a call and a result on their way."""
