@@ -46,6 +46,7 @@ class CarPark:
         self.meter = SiteMeter(limits, now)
         self.stations = {spec.id: Station(spec, now, self.meter.observe) for spec in stations}
         self.stays: list[Stay] = []
+        self._open = True
         self._parked: dict[Evse, Stay] = {}
         self._waiting: dict[Evse, list[Stay]] = {}
         self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
@@ -96,13 +97,17 @@ class CarPark:
         return self._parked.get(evse)
 
     def send_everyone_home(self, now: float) -> None:
+        """Unplug every car, and let no more in."""
         self.advance(now)
         self._waiting.clear()
+        self._open = False
         for evse, stay in list(self._parked.items()):
             self._leave(self.now, evse, stay)
             self._tend(evse.charger, self.now)
 
     def _arrive(self, stay: Stay, now: float) -> None:
+        if not self._open:
+            return
         visit = stay.visit
         stay.arrived = True
         self._waiting.setdefault(self.stations[visit.charger].evses[visit.evse], []).append(stay)

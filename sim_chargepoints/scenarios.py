@@ -74,6 +74,7 @@ def sped_up(visits: Iterable[Visit], speed: float, origin_s: float, start_s: flo
                 visit.car,
                 energy_kwh=visit.car.energy_kwh / speed,
                 spare_kwh=visit.car.spare_kwh / speed,
+                overstated_kwh=visit.car.overstated_kwh / speed,
                 due_s=moved(visit.car.due_s),
             ),
         )

@@ -54,6 +54,8 @@ class CarSpec:
     due_s: float = NEVER
     spare_kwh: float = 0.0
     """What the battery takes beyond that."""
+    overstated_kwh: float = 0.0
+    """What the driver asks for beyond that, though the battery will not take it."""
     phases: int = 3
     """The most it can use."""
     max_a: float = 80.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sim_chargepoints.car_park import CarPark, Stay
 from sim_chargepoints.site_meter import Breach
-from sim_chargepoints.specs import Amps
+from sim_chargepoints.specs import NEVER, Amps
 
 _ROUNDING_S = 1e-3
 
@@ -42,7 +42,7 @@ def judge(park: CarPark, speed: float = 1.0, grace_s: float = 2.0) -> Verdict:
     meter = park.meter
     stays = [stay for stay in park.stays if stay.arrived]
     cars = [stay.car for stay in stays if stay.car]
-    tardiness_s = [_tardiness_s(stay, park.now) for stay in stays]
+    tardiness_s = [_tardiness_s(stay, park) for stay in stays]
     faults = [
         each for each in meter.overloads if not each.from_outside or each.duration_s > grace_s
     ]
@@ -67,10 +67,17 @@ def judge(park: CarPark, speed: float = 1.0, grace_s: float = 2.0) -> Verdict:
     )
 
 
-def _tardiness_s(stay: Stay, now: float) -> float:
-    """How long after it was due the car was ready, or gave up, or has been waiting."""
-    until_s = next(each for each in (stay.ready_s, stay.left_s, now) if each is not None)
-    return max(0.0, until_s - stay.visit.car.due_s)
+def _tardiness_s(stay: Stay, park: CarPark) -> float:
+    """A car that left short counts as ready once the rest would have come at full current."""
+    visit = stay.visit
+    ready_s = park.now if stay.ready_s is None else stay.ready_s
+    if stay.ready_s is None and stay.left_s is not None:
+        station = park.stations[visit.charger]
+        evse = station.evses[visit.evse].spec
+        full_a = min(evse.max_a, visit.car.max_a) * min(len(evse.lines), visit.car.phases)
+        missing_wh = stay.car.missing_wh if stay.car else visit.car.energy_kwh * 1000
+        ready_s = stay.left_s + 3600 * missing_wh / (full_a * station.spec.voltage_v)
+    return max(0.0, ready_s - min(visit.car.due_s, visit.departure_s or NEVER))
 
 
 def _longest_s(breaches: Sequence[Breach]) -> float:

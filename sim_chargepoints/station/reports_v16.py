@@ -9,6 +9,7 @@ from sim_chargepoints.station.evse import Evse, Reservation, Transaction
 from sim_chargepoints.station.link import Call, OnAnswer
 from sim_chargepoints.station.reports import MODEL, VENDOR, Reports, is_refusal
 
+_LONGEST_TAG = 20
 _FREE_VEND_TAG = "FreeVend"
 """1.6 has no transaction without an id tag, so a charger that needs no card sends its own."""
 
@@ -32,7 +33,7 @@ class ReportsV16(Reports):
         self._link.call(Call("StatusNotification", payload))
 
     def authorize(self, id_token: str, on_answer: OnAnswer) -> None:
-        self._link.call(Call("Authorize", {"idTag": id_token}, on_answer))
+        self._link.call(Call("Authorize", {"idTag": id_token[:_LONGEST_TAG]}, on_answer))
 
     def new_transaction_id(self, now: float, evse: Evse) -> str:
         return "-1"
@@ -48,7 +49,7 @@ class ReportsV16(Reports):
 
         payload = {
             "connectorId": evse.number,
-            "idTag": transaction.id_token or _FREE_VEND_TAG,
+            "idTag": (transaction.id_token or _FREE_VEND_TAG)[:_LONGEST_TAG],
             "meterStart": self._register(evse),
             "timestamp": self._clock.stamp(now),
         }

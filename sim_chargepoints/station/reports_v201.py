@@ -10,6 +10,7 @@ from sim_chargepoints.station.evse import Evse, Reservation, Transaction
 from sim_chargepoints.station.link import Call, OnAnswer
 from sim_chargepoints.station.reports import MODEL, VENDOR, Reports, is_refusal
 
+_LONGEST_TOKEN = 36
 _TRANSFER_MODES = {1: "AC_single_phase", 2: "AC_two_phase", 3: "AC_three_phase"}
 _END_TRIGGERS = {
     "EVDisconnected": "EVCommunicationLost",
@@ -135,7 +136,9 @@ class ReportsV201(Reports):
             "requestedEnergyTransfer": _TRANSFER_MODES[min(car.spec.phases, len(evse.lines))],
             # These are whole numbers, rounded so that the car never asks for too little.
             "acChargingParameters": {
-                "energyAmount": math.ceil(round(car.missing_wh, 6)),
+                "energyAmount": math.ceil(
+                    round(car.missing_wh + car.spec.overstated_kwh * 1000, 6)
+                ),
                 "evMinCurrent": math.ceil(car.spec.min_a),
                 "evMaxCurrent": math.ceil(car.spec.max_a),
                 "evMaxVoltage": 400,
@@ -155,4 +158,4 @@ class ReportsV201(Reports):
 
 
 def _token(id_token: str) -> Json:
-    return {"idToken": id_token, "type": "ISO14443"}
+    return {"idToken": id_token[:_LONGEST_TOKEN], "type": "ISO14443"}

@@ -37,6 +37,7 @@ class Station:
         self.spec = spec
         self.powered = True
         self.wake_s = NEVER
+        self.calls_received = 0
         self._link = Link(spec)
         self._charging = Charging(spec, self._link, now, on_draw or (lambda _at, _evse: None))
         self.evses = self._charging.evses
@@ -256,6 +257,7 @@ class Station:
             self.clock.power_on(now)
 
     def _take_call(self, now: float, call_id: str, action: str, payload: Json) -> None:
+        self.calls_received += 1
         behaviours = self.spec.behaviours
         first = action in self._handlers and action not in self._actions_seen
         if first:

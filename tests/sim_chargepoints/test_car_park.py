@@ -106,8 +106,8 @@ def test_a_car_waits_for_a_taken_charger_and_one_with_a_departure_leaves_uncharg
     park = played(uncontrolled(LIMITS, chargers(0), visits))
     assert [stay.left_s for stay in park.stays] == pytest.approx([3600, 20, 7200, 9000])
     verdict = judge(park)
-    assert (verdict.cars, verdict.cars_charged, verdict.cars_late) == (4, 2, 1)
-    assert (verdict.tardiness_h, verdict.delivered_kwh) == pytest.approx((0.5, 2.5 * HOUR_KWH))
+    assert (verdict.cars, verdict.cars_charged, verdict.cars_late) == (4, 2, 3)
+    assert (verdict.tardiness_h, verdict.delivered_kwh) == pytest.approx((2, 2.5 * HOUR_KWH))
 
 
 def test_a_day_that_is_sped_up_gets_the_same_verdict_in_its_own_units():
