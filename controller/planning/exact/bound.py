@@ -1,186 +1,88 @@
-"""A lower bound on total tardiness, from a linear programme that knows every car in advance.
+"""A lower bound on total tardiness, for a scheduler that knows every car in advance.
 
-Cars may draw any current up to their most, and limits need only hold on average over each interval
-of a grid. So whatever a policy does is a solution, in either mode and at any slot length.
+First a linear programme prices work by when it is done. For a car that needs `p` seconds, a second
+of work costs nothing up to its deadline, 1 in the `p` seconds after that, 2 in the next `p`, and so
+on. Charging in one piece then costs exactly its tardiness, and any other way of finishing at the
+same time does its work earlier and costs no more.
 
-Tardiness is made linear by pricing work by when it is done. For a car that needs `p` seconds, a
-second of work costs nothing up to its deadline, 1 in the `p` seconds after that, 2 in the next `p`,
-and so on. Charging in one piece then costs exactly its tardiness, and any other way of finishing at
-the same time does its work earlier and costs no more.
+That is too kind to a car that pauses, so Lagrangian relaxation then tightens it. Let each limit
+charge a toll in each interval, and let each car choose alone, for the least true tardiness plus
+tolls. The sum, less the tolls on all the room there is, is a lower bound whatever the tolls are.
+They start as the programme's dual values, and rise where the cars' choices overload a limit.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import permutations
-from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.model.currents import LINES
 from controller.model.errors import UserError
 from controller.model.site import Site
-from controller.model.supply import supply_steps
 from controller.planning import solvers
+from controller.planning.exact.cheapest import choose_alone
 from controller.planning.exact.demands import Demand, demands_of
+from controller.planning.exact.relaxation import Floats, Relaxation, relax
 from controller.planning.sessions import Session
 
-Floats: TypeAlias = NDArray[np.float64]
-
-_VARIABLES, _VARIABLES_PER_CAR = 30_000, 12
-"""Roughly how large the programme may be, which sets how fine its grid is."""
-_MOST_INTERVALS = 2000
-_MOST_PRICES = 200
-
-
-class _Limit(NamedTuple):
-    """In each interval, the cars' seconds of work times their weights fit in the room."""
-
-    weights_a: Floats
-    room_as: Floats
+ROUNDS = 400
+_FIRST_STEP = 0.3
+"""How far a round may move a toll, in seconds of tardiness for a second of a typical car's work."""
+_MEMORY = 0.8
+_LONG_S = 3 * 86400
 
 
-class _Pieces(NamedTuple):
-    """The stretches in which a car can work, each within one interval and at one price."""
-
-    interval: NDArray[np.intp]
-    """-1 past the car's window, where no limit holds it back."""
-    length_s: Floats
-    price: Floats
-
-
-def tardiness_bound_s(sessions: Sequence[Session], site: Site) -> float:
+def tardiness_bound_s(sessions: Sequence[Session], site: Site, rounds: int = ROUNDS) -> float:
     """No schedule for these sessions, placed on this site, is less late in total."""
     demands = [each for each in demands_of(sessions, site) if each.work_s]
     if not demands:
         return 0.0
-    demands = _with_ends(demands, site)
-    if site.imbalance_limit_a is not None:
-        # A car that goes on past its need is a counterweight for others, at no cost.
-        spares = (each for each in demands if each.spare_s)
-        demands += [replace(each, work_s=each.spare_s, deadline_s=math.inf) for each in spares]
-    edges_s = _grid(demands)
-    pieces = [_pieces(demand, edges_s) for demand in demands]
-    return _solve(demands, pieces, list(_limits(demands, site, edges_s)))
+    bound_s = _bound_s(demands, site, rounds)
+    # Over many days, balance makes the grid so coarse that leaving it out may bound better.
+    arrivals_s = [each.arrival_s for each in demands if each.leaves_s == math.inf]
+    if site.imbalance_limit_a is not None and arrivals_s and np.ptp(arrivals_s) > _LONG_S:
+        return max(bound_s, _bound_s(demands, replace(site, imbalance_limit_a=None), rounds))
+    return bound_s
 
 
-def _with_ends(demands: list[Demand], site: Site) -> list[Demand]:
-    """End every window, at the latest where the queue that the car is part of should be gone.
-
-    Ending one too soon only frees the car from the limits, so the bound stays valid.
-    """
-    rate_a = min(limit_a or math.inf for limit_a in site.line_limit_a)
-    rate_a = min(rate_a, site.imbalance_limit_a or math.inf)
-    rate_a = min(rate_a, (site.power_limit_kw or math.inf) * 1000 / site.voltage_v / 3)
-    for circuit in site.circuits:
-        rate_a = min(rate_a, *(limit_a or math.inf for limit_a in circuit.limit_a))
-    queues: list[tuple[list[Demand], list[float]]] = []
-    for demand in sorted(demands, key=lambda each: each.arrival_s):
-        if not queues or demand.arrival_s >= max(queues[-1][1]):
-            queues.append(([], [-math.inf] * 3))
-        cars, free_s = queues[-1]
-        cars.append(demand)
-        for line in demand.lines:
-            busy_s = demand.work_s * demand.current_a / rate_a
-            free_s[line] = max(free_s[line], demand.arrival_s) + busy_s
-    return [
-        replace(each, leaves_s=min(each.leaves_s, max(*free_s, each.deadline_s) + 2 * each.work_s))
-        for cars, free_s in queues
-        for each in cars
-    ]
+def _bound_s(demands: list[Demand], site: Site, rounds: int) -> float:
+    problem = relax(demands, site)
+    bound_s, tolls = _linear_programme(problem)
+    step = _FIRST_STEP / float(np.median([each.current_a for each in demands]))
+    return max(0.0, bound_s, _tightened_s(problem, tolls, step, rounds))
 
 
-def _grid(demands: list[Demand]) -> Floats:
-    """Edges that are about evenly spaced while any car is there, and fall on arrivals."""
-    windows_s = np.array([each.leaves_s - each.arrival_s for each in demands])
-    variables = max(_VARIABLES, _VARIABLES_PER_CAR * len(demands))
-    step_s = max(windows_s.sum() / variables, windows_s.max() / _MOST_INTERVALS)
-    ticks = [np.arange(d.arrival_s // step_s, d.leaves_s // step_s + 2) for d in demands]
-    edges_s: Floats = np.unique(np.concatenate(ticks)) * step_s
-    arrivals_s = np.unique([each.arrival_s for each in demands])
-    # An interval that began before its cars came would lend them room that they never had.
-    edges_s[np.searchsorted(edges_s, arrivals_s[::-1], "right") - 1] = arrivals_s[::-1]
-    return edges_s
-
-
-def _pieces(demand: Demand, edges_s: Floats) -> _Pieces:
-    last_s = demand.leaves_s + demand.work_s
-    rises_s = demand.deadline_s + demand.work_s * np.arange(_MOST_PRICES)
-    rises_s = rises_s[rises_s < last_s]
-    inside = slice(*np.searchsorted(edges_s, [demand.arrival_s, demand.leaves_s]))
-    ends_s = [demand.arrival_s, demand.leaves_s, last_s]
-    cuts_s = np.unique(np.concatenate([ends_s, edges_s[inside], rises_s]))
-    starts_s = cuts_s[:-1]
-    interval = np.searchsorted(edges_s, starts_s, "right") - 1
-    length_s = np.diff(cuts_s)
-    length_s[-1] = math.inf  # so that rounding cannot leave work with nowhere to go
-    return _Pieces(
-        interval=np.where(starts_s < demand.leaves_s, interval, -1),
-        length_s=length_s,
-        price=np.searchsorted(rises_s, starts_s, "right").astype(float),
-    )
-
-
-def _limits(demands: list[Demand], site: Site, edges_s: Floats) -> Iterator[_Limit]:
-    lengths_s = np.diff(edges_s)
-    # A car that can change lines is held only by the sum of the three.
-    on_line = [
-        np.array([d.current_a * (line in d.lines and not d.switches) for d in demands])
-        for line in LINES
-    ]
-    on_all = np.array([each.current_a * len(each.lines) for each in demands])
-    switching = any(each.switches for each in demands)
-    fallbacks = any(evse.fallback_a for evse in site.evses.values())
-
-    *line_room, total_room = _rooms(site, edges_s)
-    yield from map(_Limit, on_line, line_room)
-    if switching or (total_room < sum(line_room) * (1 - 1e-9)).any():
-        yield _Limit(on_all, total_room)
-    for circuit in site.circuits:
-        inside = np.array([circuit.id in each.evse.circuits for each in demands])
-        for line in LINES:
-            yield _Limit(on_line[line] * inside, circuit.limit_a[line] * lengths_s)
-    # Fallbacks flow whatever the balance, so with them it is no limit that every schedule keeps.
-    if site.imbalance_limit_a is not None and not switching and not fallbacks:
-        for heavy, light in permutations(LINES, 2):
-            yield _Limit(on_line[heavy] - on_line[light], site.imbalance_limit_a * lengths_s)
-
-
-def _rooms(site: Site, edges_s: Floats) -> list[Floats]:
-    """The ampere-seconds that each interval has on L1, L2, L3 and all three together."""
-    steps = supply_steps(replace(site, tariff=None), edges_s[0], edges_s[-1])
-    times_s = np.array([*(step.start_s for step in steps), edges_s[-1]])
-    limits_a = np.array([(*step.line_a, min(step.total_a, sum(step.line_a))) for step in steps])
-    kept_a = [sum(e.fallback_a for e in site.evses.values() if line in e.lines) for line in LINES]
-    limits_a = np.maximum(limits_a, [*kept_a, sum(kept_a)])
-    # Fallbacks above one line's limit also come on top of what the other lines carry.
-    limits_a[:, 3] = np.maximum(limits_a[:, 3], limits_a[:, :3].sum(axis=1) * any(kept_a))
-    so_far = np.vstack([np.zeros(4), np.cumsum(limits_a * np.diff(times_s)[:, None], axis=0)])
-    return [np.diff(np.interp(edges_s, times_s, column)) for column in so_far.T]
-
-
-def _solve(demands: list[Demand], pieces: list[_Pieces], limits: list[_Limit]) -> float:
+def _linear_programme(problem: Relaxation) -> tuple[float, Floats]:
     sparse, optimize = solvers.load("scipy.sparse"), solvers.load("scipy.optimize")
-    interval, length_s, price = (np.concatenate(part) for part in zip(*pieces, strict=True))
-    car = np.repeat(np.arange(len(pieces)), [len(each.price) for each in pieces])
-    count, limited = len(car), np.flatnonzero(interval >= 0)
-    loads = [
-        sparse.csr_array(
-            (limit.weights_a[car[limited]], (interval[limited], limited)),
-            shape=(len(limit.room_as), count),
-        )
-        for limit in limits
-    ]
+    pieces = len(problem.car)
     # The solver's tolerances are absolute, and suit hours better than seconds.
     result = optimize.linprog(
-        price,
-        A_ub=sparse.vstack(loads),
-        b_ub=np.concatenate([limit.room_as for limit in limits]) / 3600,
-        A_eq=sparse.csr_array((np.ones(count), (car, np.arange(count)))),
-        b_eq=np.array([each.work_s for each in demands]) / 3600,
-        bounds=np.column_stack([np.zeros(count), length_s / 3600]),
+        problem.stair,
+        A_ub=problem.loads_a,
+        b_ub=problem.room_as / 3600,
+        A_eq=sparse.csr_array((np.ones(pieces), (problem.car, np.arange(pieces)))),
+        b_eq=problem.work_s / 3600,
+        bounds=np.column_stack([np.zeros(pieces), problem.length_s / 3600]),
     )
     if not result.success:
         raise UserError(f"the lower bound could not be found: {result.message}")
-    return max(0.0, float(result.fun) * 3600)
+    return float(result.fun) * 3600, np.maximum(0.0, -result.ineqlin.marginals)
+
+
+def _tightened_s(problem: Relaxation, tolls: Floats, step: float, rounds: int) -> float:
+    """Subgradient ascent with momentum, each toll's step scaled by its own recent overloads."""
+    firsts = np.searchsorted(problem.car, np.arange(len(problem.work_s) + 1))
+    late, by_piece = problem.stair > 0, problem.loads_a.T.tocsr()
+    trend_as, size = np.zeros_like(tolls), np.zeros_like(tolls)
+    best_s = 0.0
+    for done in range(rounds):
+        cost_s, worked_s = choose_alone(
+            firsts, problem.work_s, problem.length_s, late, by_piece @ tolls
+        )
+        best_s = max(best_s, cost_s - float((tolls * problem.room_as).sum()))
+        overload_as = problem.loads_a @ worked_s - problem.room_as
+        trend_as += (1 - _MEMORY) * (overload_as - trend_as)
+        size += max(0.02, 1 / (done + 1)) * (overload_as**2 - size)
+        move = step * (1 - done / rounds) ** 2 * trend_as / np.sqrt(size + 1e-9)
+        tolls = np.maximum(0.0, tolls + move)
+    return best_s
