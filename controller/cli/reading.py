@@ -1,5 +1,6 @@
 """The flags that every command takes for a sessions file, and what it says about that file."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ import typer
 from controller.model.errors import UserError
 from controller.model.site import Site
 from controller.planning.sessions import ReadOptions, Remark, SessionsFile, read_sessions
+from controller.planning.sessions.times import YEARS
 from controller.planning.sessions.values import DateOrder, DecimalMark, EnergyUnit
 
 SessionsArgument = Annotated[
@@ -160,7 +162,7 @@ def _zone(name: str) -> ZoneInfo:
 
 
 def _day(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise UserError(f"--date {text!r} is not a date. Write it like 2026-01-31") from None
+    with contextlib.suppress(ValueError):
+        if (day := date.fromisoformat(text)).year in YEARS:
+            return day
+    raise UserError(f"--date {text!r} is not a usable date. Write it like 2026-01-31")

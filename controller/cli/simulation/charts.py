@@ -53,8 +53,14 @@ def report_html(results: Results) -> str:
     if (latest := _latest(replay, axis)).rows:
         sections.append(Section("The latest cars", table=latest))
     sections.append(Section("How the file was read", notes=account(results.file)))
-    subtitle = f"{in_words(site)} Times are in {site.timezone}."
+    subtitle = f"{in_words(site)} Times are in {_zone_name(site)}."
     return render_page(f"Replay of {results.file.name}", subtitle, sections)
+
+
+def _zone_name(site: Site) -> str:
+    """The database's names for fixed offsets have the sign reversed, which would mislead."""
+    name = str(site.timezone)
+    return f"UTC{-int(name[7:]):+}" if name.startswith(("Etc/GMT+", "Etc/GMT-")) else name
 
 
 def _gone_s(outcome: Outcome) -> float:
@@ -72,7 +78,7 @@ def _hardest_day(replay: Replay, axis: Axis) -> tuple[str, Axis]:
     day = max(need_wh, key=lambda each: (late_s[each], need_wh[each]))
     midnight = datetime.combine(day, time(), axis.zone)
     end = midnight + timedelta(hours=33)
-    name = f"{day:%A %d %B %Y}" if axis.dated else axis.when(midnight.timestamp())[:-6]
+    name = f"{day:%A} {day.day} {day:%B %Y}" if axis.dated else axis.when(midnight.timestamp())[:-6]
     return name, replace(axis, start_s=midnight.timestamp(), end_s=end.timestamp())
 
 

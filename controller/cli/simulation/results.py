@@ -105,8 +105,8 @@ def _row(results: Results, replay: Replay) -> dict[str, str]:
     row = {
         "policy": replay.policy,
         "energy kWh": f"{metrics.delivered_kwh:,.1f}",
-        "of need": f"{metrics.energy_share:.1%}",
-        "on time": f"{metrics.on_time_share:.1%}",
+        "of need": _percent(metrics.energy_share),
+        "on time": _percent(metrics.on_time_share),
         "total late h": f"{metrics.total_tardiness_h:,.1f}",
         "worst late h": f"{metrics.worst_tardiness_h:,.1f}",
         "pauses a car": f"{metrics.pauses_per_car:.2f}",
@@ -118,6 +118,11 @@ def _row(results: Results, replay: Replay) -> dict[str, str]:
         above = results.above_best(replay)
         row["above best"] = "-" if above is None else f"{above:+z.1%}"
     return row
+
+
+def _percent(share: float) -> str:
+    """Only all of them shows as 100 %."""
+    return f"{share if share > 1 - 1e-9 else min(share, 0.999):.1%}"
 
 
 def _stranded(replay: Replay) -> list[Session]:

@@ -30,7 +30,8 @@ def load_chart(axis: Axis, curves: Sequence[Curve], unit: str) -> Chart:
         floor = (number + 1) * _PANEL_PX - 8
         labels += [
             label(floor - _PLOT_PX, f"{top:g} {unit}"),
-            label(floor - _PLOT_PX / 2, curve.name, "name"),
+            label(floor - _PLOT_PX / 2 - 8, curve.name, "name"),
+            label(floor - _PLOT_PX / 2 + 8, f"peak {round(max(load), 1):g}"),
             label(floor - 3, "0"),
         ]
         rules = "".join(f"M0 {y}H{axis.columns}" for y in (floor, floor - _PLOT_PX))

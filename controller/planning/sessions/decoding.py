@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5"]
+_CONTROL_BYTE = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
@@ -21,7 +22,8 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     encoding = encoding or _marked_encoding(data)
     if encoding:
         return _decode_as(data, encoding)
-    if re.search(rb"[\x01-\x08\x0e-\x19]", data[:512]):
+    head = data[:4096]
+    if data.startswith(b"%PDF") or len(_CONTROL_BYTE.findall(head)) > max(2, len(head) / 50):
         raise UserError("this is not a text file. Save the table as CSV or xlsx")
     text = data.decode("utf-8-sig", "surrogateescape")
     strays = len(_STRAY_BYTE.findall(text))
@@ -70,7 +72,10 @@ def _code_page(data: bytes) -> str:
     from charset_normalizer import from_bytes
 
     words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff ]*", data)[:2000])
-    best = from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best()
+    # Chinese passes for Korean, but then has ideographs in it, which Korean seldom does.
+    chinese = re.search("[\u4e00-\u9fff]", words.decode("cp949", "ignore"))
+    candidates = [name for name in _OTHER_SCRIPTS if not (chinese and name == "cp949")]
+    best = from_bytes(words, cp_isolation=candidates).best()
     return best.encoding if best else "cp1252"
 
 

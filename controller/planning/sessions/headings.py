@@ -81,9 +81,10 @@ FIELDS = tuple(_RANKS)
 
 def parse_heading(text: str) -> Heading:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    plain = re.sub(r"(?i)(utc|gmt) ?[-+][\d:]+", r"\1", plain)
     plain = re.sub(r"(?i)(?<![a-z])([km])[ _.-]?w[ _.-]?h(?![a-z])", r"\1wh", plain)
-    plain = re.sub(r"[kM]?Wh(?![a-z])|KWh|UTC(?![+-])", r" \g<0> ", plain).lower()
-    words = re.findall(r"(?:utc|gmt)[+-]|[a-z0-9]+", plain)
+    plain = re.sub(r"[kM]?Wh(?![a-z])|KWh|UTC", r" \g<0> ", plain).lower()
+    words = re.findall(r"[a-z0-9]+", plain)
     unit = next((_UNITS[word] for word in words if word in _UNITS), None)
     words = re.findall(r"[a-z0-9]+", re.sub(r"\(.*?\)|\[.*?\]", " ", plain))
     if unit and words[1:][-2:-1] == ["in"] and words[-1] in _UNITS:  # "energy in kWh"

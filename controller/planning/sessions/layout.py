@@ -112,7 +112,8 @@ def _match(header: Row, mapping: Mapping[str, str]) -> Layout:
             columns[name] = column(ranked[0][1])
             if len(ranked) > 1 and ranked[1][0] == ranked[0][0]:
                 rivals[name] = column(ranked[1][1])
-    return Layout(header, _settled(columns, mapping), rivals)
+    columns = _settled(columns, mapping)
+    return Layout(header, columns, {name: rivals[name] for name in rivals if name in columns})
 
 
 def _find(wanted: str, cells: Sequence[str]) -> list[int]:
@@ -129,7 +130,8 @@ def _settled(columns: dict[str, Column], mapping: Mapping[str, str]) -> dict[str
     for name, stand_in in (stand_ins | {"charger": "connector"}).items():
         if name not in columns and name not in mapping and stand_in in columns:
             columns[name] = columns.pop(stand_in)
-    if "departure" in columns:
+    # Beside a due time, a "duration" may well be that of the charging.
+    if "stay" not in mapping and columns.keys() & {"due", "departure"}:
         columns.pop("stay", None)
     if not {"initial_soc", "capacity"} <= columns.keys():
         for name in {"initial_soc", "desired_soc", "capacity"} - mapping.keys():

@@ -59,6 +59,9 @@ _CLOCK = re.compile(
     (?:\ ?\(.*\)|\[.*\]|(?<=\d)\ [a-z]{3,4})?$""",
     re.VERBOSE,
 )
+_HEADING_ZONE = re.compile(
+    r"(?P<zone>utc|gmt)(?![a-z]) ?(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_min>\d\d)?)?"
+)
 _NUMERIC_DATE = re.compile(r"(\d{1,4}) ?([-/.]) ?(\d\d?) ?\2 ?(\d{1,4})\.?")
 _FILLER = re.compile(
     r"\b(?:(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?|at|of|de|um|kl)\b\.?"
@@ -86,7 +89,7 @@ def parse_stamp(cell: str) -> Stamp:
             pass  # 24:00 is read below, and a 30th of February is named there
     if len(cell) > 100:
         raise CellError(_UNREADABLE)
-    text = _plain(cell)
+    text = _clock_last(_plain(cell))
     if days := _days(text):
         return Stamp(days, None)
     for match in filter(None, (_CLOCK.match(text, at) for at in range(len(text)))):
@@ -94,6 +97,15 @@ def parse_stamp(cell: str) -> Stamp:
         if (match["minute"] or match["half"]) and (not rest or (days := _days(rest))):
             return Stamp(days, _clock(match, bool(rest)), _offset(match))
     raise CellError(_UNREADABLE)
+
+
+def heading_offset(heading: str) -> timedelta | None:
+    """The offset that a heading such as "Start (UTC+01:00)" gives its column."""
+    match = _HEADING_ZONE.search(heading.lower())
+    try:
+        return _offset(match) if match else None
+    except CellError:
+        raise CellError("is under a heading with an impossible offset from UTC") from None
 
 
 def stamp_of(moment: datetime) -> Stamp:
@@ -106,6 +118,14 @@ def _plain(cell: str) -> str:
     text = re.sub("[\u5e74\u6708]", "-", text).replace("\u65e5", " ")  # CJK year, month and day
     text = "".join(each for each in text if not unicodedata.combining(each))
     return " ".join(_FILLER.sub(" ", text).split()).strip(" ,")
+
+
+def _clock_last(text: str) -> str:
+    """Rewrite the rarer layouts as a date followed by a time of day."""
+    text = re.sub(r"^[a-z]{2,10}\.?,? (?=\d+[-/.]\d+[-/.]\d)", "", text)  # any language's weekday
+    text = re.sub(r"^(\d+[-/.]\d+[-/.]\d+ \d\d)(\d\d)$", r"\1:\2", text)
+    text = re.sub(r"^(\d\d?:[\d:]+(?: ?[ap]m)?),? (\d+[-/. ]\w+[-/. ]\d+)$", r"\2 \1", text)
+    return re.sub(r"^([a-z]+ \d\d?) (\d\d?:[\d:]+(?: [a-z]+)?) (\d{4})$", r"\1 \3 \2", text)
 
 
 def _clock(match: re.Match[str], has_date: bool) -> timedelta:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from controller.planning.sessions.cells import quoted
 from controller.planning.sessions.date_order import Dated, find_date_order
 from controller.planning.sessions.numbers import number_in, parse_number
-from controller.planning.sessions.stamps import Stamp, parse_stamp, stamp_of
+from controller.planning.sessions.stamps import Stamp, heading_offset, parse_stamp, stamp_of
 from controller.planning.sessions.table import Findings, Record, Table
 from controller.planning.sessions.values import CellError, ReadOptions, Remark
 
@@ -21,7 +21,7 @@ _FIELDS = ("arrival", "due", "departure", "date", "arrival_date", "due_date", "d
 _SECONDS_PER = {"h": 3600, "min": 60, "s": 1}
 _SERIAL_ZERO = date(1899, 12, 30)
 _SERIALS = range(20_000, 80_000)
-_YEARS = range(1971, 2100)
+YEARS = range(1971, 2100)
 _DAY = timedelta(days=1)
 
 
@@ -77,7 +77,7 @@ class Times:
         if day is None:
             day = self._borrowed_day(record, field, clock, after)
         local = datetime.combine(day, time(), zone) + clock
-        if local.year not in _YEARS:
+        if local.year not in YEARS:
             raise CellError(f"is in the year {local.year}")
         return Moment(round(self._instant_s(record, field, local, after), 3), local)
 
@@ -140,7 +140,7 @@ class Times:
         day = stamp.days.get(None) or stamp.days.get(self._order)
         if day is None:
             raise CellError(f"is not a real date in the order {self._order}")
-        if day.year not in _YEARS:
+        if day.year not in YEARS:
             raise CellError(f"is in the year {day.year}")
         return day
 
@@ -157,7 +157,8 @@ class Times:
             raise CellError("is a bare number; for a length of stay, give --column stay=HEADING")
         first = self._stamp("arrival", record.cells["arrival"]).clock or timedelta()
         day = after.local.date() - first.days * _DAY
-        if clock >= first or first >= _DAY:
+        repeated = datetime.combine(day, time(), after.local.tzinfo) + clock
+        if clock >= first or first >= _DAY or repeated.replace(fold=1).timestamp() > after.at_s:
             return day
         if is_number:
             self._doubt(record, field, "is before the arrival, and was read as the next day")
@@ -166,11 +167,12 @@ class Times:
         return day + _DAY
 
     def _zone(self, field: str, stamp: Stamp, after: Moment | None) -> tzinfo:
-        if stamp.offset is not None:
-            self._offsets[stamp.offset] += 1
-            return timezone(stamp.offset)
-        if self._columns[field].unit == "utc":
-            return UTC
+        offset = stamp.offset
+        if offset is None:
+            offset = heading_offset(self._columns[field].heading)
+        if offset is not None:
+            self._offsets[offset] += 1
+            return timezone(offset)
         if self._options.zone is None and after and after.local.tzinfo:
             return after.local.tzinfo
         zone = self._options.zone or UTC
