@@ -5,29 +5,35 @@ from typing import TypeAlias
 
 from controller.model.problem import Allocation, Job, Problem
 from controller.scheduling.jobs import EPSILON_S, slot_start_s
-from controller.scheduling.ranking import Ranked, Tier, is_held
+from controller.scheduling.ranking import Ranked, Tier
 from controller.scheduling.room import Room
 
-Serve: TypeAlias = Callable[[Room, Sequence[Ranked]], None]
+Serve: TypeAlias = Callable[[Problem, Room, Sequence[Ranked]], None]
 """Hands out what promises and held runs have left to the jobs that still need energy."""
 
 
-def in_order(room: Room, ranked: Sequence[Ranked]) -> None:
+def in_order(_problem: Problem, room: Room, ranked: Sequence[Ranked]) -> None:
     """Each job in turn takes all it can."""
     for each in ranked:
         room.claim(each.job, each.job.max_a)
 
 
-def dispatch(problem: Problem, ranked: Sequence[Ranked], serve: Serve = in_order) -> Allocation:
+def dispatch(
+    problem: Problem, ranked: Sequence[Ranked], serve: Serve, *, preemptive: bool = True
+) -> Allocation:
     """Allocate to ranked jobs. A car that began to wait within this slot displaces nobody."""
     start_s = slot_start_s(problem)
-    held = {each.job.id for each in ranked if is_held(each.job, problem, start_s)}
+    running = {
+        each.job.id: each.job for each in ranked if not each.waiting and each.job.remaining_kwh > 0
+    }
+    # A run may be ended for another car's sake only at a boundary, and once it is old enough.
+    young_s = start_s - max(problem.settings.min_run_s - EPSILON_S, EPSILON_S)
+    held = {name for name, job in running.items() if job.since_s > young_s or not preemptive}
     shares = _fill(problem, ranked, held, serve)
-    running = [each.job.id for each in ranked if not each.waiting and each.tier < Tier.SURPLUS]
-    if any(name not in shares for name in running):
+    if not running.keys() <= shares.keys():
         settled = [each for each in ranked if not _is_newcomer(each, start_s)]
         if len(settled) < len(ranked):
-            survivors = _fill(problem, settled, held, serve).keys() & running
+            survivors = _fill(problem, settled, held, serve).keys() & running.keys()
             shares = _fill(problem, ranked, held | survivors, serve)
     shares = _within_dead_band(problem, ranked, shares)
     return {each.job.id: shares[each.job.id] for each in ranked if each.job.id in shares}
@@ -43,12 +49,12 @@ def _fill(
 ) -> Allocation:
     kept = [each.job for each in ranked if each.job.id in held]
     room = Room(problem, [*kept, *(each.job for each in ranked if each.job.id not in held)])
-    in_order(room, [each for each in ranked if each.tier is Tier.PROMISED])
+    in_order(problem, room, [each for each in ranked if each.tier is Tier.PROMISED])
     _hold(room, [job for job in kept if job.id not in room.shares])
-    serve(room, [each for each in ranked if Tier.PROMISED < each.tier < Tier.SURPLUS])
+    serve(problem, room, [each for each in ranked if Tier.PROMISED < each.tier < Tier.SURPLUS])
     spare = [each for each in ranked if each.tier is Tier.SURPLUS]
     _hold(room, [each.job for each in spare if not each.waiting and each.job.id not in room.shares])
-    in_order(room, spare)
+    in_order(problem, room, spare)
     return room.shares
 
 

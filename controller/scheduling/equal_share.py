@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from controller.model.problem import Job
+from controller.model.problem import Job, Problem
 from controller.scheduling.offer import tenths_a
 from controller.scheduling.ranking import Ranked
 from controller.scheduling.room import Room
@@ -12,13 +12,13 @@ from controller.scheduling.rules import Rule
 _FINEST_STEP_A = 0.1
 
 
-def _turn(job: Job, start_s: float, _work_s: float) -> float:
+def _turn(job: Job, start_s: float, _work_s: float) -> tuple[float]:
     """The longest wait goes first, and the longest run is the first to make way."""
     since_s = max(job.since_s, job.arrival_s)
-    return start_s - since_s if job.current_a else since_s - start_s
+    return (start_s - since_s if job.current_a else since_s - start_s,)
 
 
-def _split_evenly(room: Room, ranked: Sequence[Ranked]) -> None:
+def _split_evenly(_problem: Problem, room: Room, ranked: Sequence[Ranked]) -> None:
     for _, equals in groupby(ranked, key=lambda each: (each.tier, each.precedence)):
         jobs = [each.job for each in equals]
         for job in jobs:

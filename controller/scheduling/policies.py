@@ -2,18 +2,28 @@
 
 from collections.abc import Mapping
 
-from controller.scheduling import edf, equal_share, fcfs, llf, prtt
+from controller.scheduling import (
+    edf,
+    equal_share,
+    fcfs,
+    hill_climb,
+    hill_climb_thesis,
+    llf,
+    prtt,
+    prtt_nonpreemptive,
+)
+from controller.scheduling.hill_climb import warm_up
 from controller.scheduling.policy import Policy
 
+__all__ = ["POLICIES", "warm_up"]
+
 POLICIES: Mapping[str, Policy] = {
-    "hill-climb": prtt.POLICY,
+    "hill-climb": hill_climb.POLICY,
     "prtt": prtt.POLICY,
+    "prtt-nonpreemptive": prtt_nonpreemptive.POLICY,
+    "hill-climb-thesis": hill_climb_thesis.POLICY,
     "edf": edf.POLICY,
     "llf": llf.POLICY,
     "fcfs": fcfs.POLICY,
     "equal-share": equal_share.POLICY,
 }
-
-
-def warm_up() -> None:
-    """Get ready to search, so that the first search of a process is as quick as the rest."""

@@ -7,8 +7,10 @@ from typing import NamedTuple, TypeAlias
 from controller.model.problem import Job, Problem
 from controller.scheduling.jobs import EPSILON_S, gained_kwh, present, slot_start_s, work_s
 
-Key: TypeAlias = Callable[[Job, float, float], float]
+Key: TypeAlias = Callable[[Job, float, float], tuple[float, ...]]
 """From a job, the slot's start and the job's charging time then, to its rank. Lowest first."""
+
+_Order: TypeAlias = tuple[int, tuple[float, ...]]
 
 
 class Tier(IntEnum):
@@ -25,8 +27,8 @@ class Ranked(NamedTuple):
     """Sorts by urgency. Of two equals the running one wins, so that ties never swap cars."""
 
     tier: Tier
-    precedence: float
-    key: float
+    precedence: int
+    key: tuple[float, ...]
     waiting: bool
     arrival_s: float
     job: Job
@@ -39,11 +41,11 @@ def rank(problem: Problem, key: Key) -> list[Ranked]:
     for job in present(problem):
         tier = tier_of(job, problem, start_s)
         if tier is Tier.PROMISED:
-            order = (0.0, job.due_s)
+            order: _Order = (0, (job.due_s,))
         elif tier is Tier.STARVED:
-            order = (0.0, max(job.since_s, job.arrival_s))
+            order = (0, (max(job.since_s, job.arrival_s),))
         elif tier is Tier.SURPLUS:
-            order = (0.0, 0.0)
+            order = (0, (0.0,))
         else:
             order = (-job.priority, key(job, start_s, work_s(job, problem, start_s)))
         ranked.append(Ranked(tier, *order, not job.current_a, job.arrival_s, job))
@@ -68,9 +70,3 @@ def tier_of(job: Job, problem: Problem, start_s: float) -> Tier:
     ):
         return Tier.BELOW_MINIMUM
     return Tier.ORDINARY
-
-
-def is_held(job: Job, problem: Problem, start_s: float) -> bool:
-    """Whether a run is too young to end in this slot for another car's sake."""
-    least_s = max(problem.settings.min_run_s - EPSILON_S, EPSILON_S)
-    return job.current_a > 0 and job.remaining_kwh > 0 and start_s < job.since_s + least_s

@@ -1,5 +1,6 @@
 """Hands out the room on the lines, one claim at a time, without ever breaking a limit."""
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -58,6 +59,16 @@ class Room:
                 return
             if self._raise_in_balance(job, lines, current_a):
                 return
+
+    def trial(self) -> "Room":
+        """A copy to try claims on, which brings in no counterweights."""
+        other = copy.copy(self)
+        other.shares = dict(self.shares)
+        other._line_a, other._flow_a = list(self._line_a), list(self._flow_a)
+        other._circuit_a = {name: list(room_a) for name, room_a in self._circuit_a.items()}
+        other._counterweights, other._on_line, other._hopeless_a = (), [], {}
+        other._spent = [0, 0, 0]
+        return other
 
     def even_step_a(self, jobs: Sequence[Job]) -> float:
         """A raise that all these running jobs can have at once."""

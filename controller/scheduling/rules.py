@@ -13,9 +13,10 @@ from controller.scheduling.ranking import Key, rank
 class Rule:
     key: Key
     serve: Serve = in_order
+    preemptive: bool = True
 
     def search(self, problem: Problem, last: Plan | None, *, outlooks: bool = True) -> Plan:
         return Plan(project(problem, lambda later: self.allocate(later, None)) if outlooks else {})
 
     def allocate(self, problem: Problem, plan: Plan | None) -> Allocation:
-        return dispatch(problem, rank(problem, self.key), self.serve)
+        return dispatch(problem, rank(problem, self.key), self.serve, preemptive=self.preemptive)

@@ -1,0 +1,30 @@
+"""Compiles numeric kernels. Importing this loads numba, so only searches may."""
+
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar, cast
+
+import numba
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+_OPTIONS = {
+    # Without reference counts, calls are cheap and compile quickly, but may not allocate.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+}
+
+
+def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Compile on first use, and keep the result on disk if any cache folder can be written."""
+    try:
+        kernel = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        kernel = numba.njit(**_OPTIONS)(function)
+    return cast("Callable[_P, _R]", kernel)
+
+
+def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """For what only compiled code calls. Leaving out Python's way in halves the compile time."""
+    return cast("Callable[_P, _R]", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))

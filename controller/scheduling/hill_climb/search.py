@@ -1,0 +1,172 @@
+"""The search: start from the best of a few orders, climb, and read the aims off the result."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.model.problem import Problem
+from controller.scheduling.hill_climb import kernel
+from controller.scheduling.hill_climb.aims import Aim, Aims, aim_of
+from controller.scheduling.hill_climb.balance import UNLIMITED, deliverable
+from controller.scheduling.hill_climb.cheap_hours import cheaper_starts_s
+from controller.scheduling.hill_climb.kernel import DUST, Flags, Floats, Ints, Jobs
+from controller.scheduling.hill_climb.workload import Workload, workload
+from controller.scheduling.jobs import kwh_per_s
+
+MOVES_PER_JOB = 3
+"""The iteration budget of a search that has news. Without news, the last plan is only mended."""
+
+_SHORTNESS = (0.0, 0.7, 3.0)
+"""How much a starting order favours short jobs over early due times. 0 is PRTT."""
+
+_SQUANDERED = (0.97, 0.94, 0.9, 0.82, 0.72, 0.6, 0.45, 0.3, 0.2, 0.12, 0.05, 0.0)
+"""The shares of the lightest line's work that may be done while no other line gains by it."""
+
+
+class _Placing(NamedTuple):
+    starts: Floats
+    costs: Floats
+
+
+def find_aims(problem: Problem, last: Aims) -> Aims:
+    now_s, slot_s = problem.now_s, problem.settings.slot_s
+    source = [
+        job
+        for job in problem.jobs
+        if job.remaining_kwh > 0 and job.max_a > job.floor_a and job.draw_a > 0
+    ]
+    if not source:
+        return {}
+    load = workload(problem, source)
+    jobs = load.jobs
+    stated_s = np.array(
+        [job.remaining_kwh / kwh_per_s(job, job.max_a, problem.voltage_v) for job in source]
+    )
+    known = [aim_of(job, last) for job in source]
+    before = (
+        np.array([aim.target_s if aim else -np.inf for aim in known]) - stated_s - now_s
+    ) / slot_s
+    before = np.maximum(before, np.maximum(jobs.on_time, jobs.release))
+
+    hoarded, capacity = _best_hoard(load, _order(jobs, before + jobs.work))
+    starts = _best_start(load, capacity, before)
+    moves = MOVES_PER_JOB * len(source) + 20 if None in known else 0
+    starts = _climbed(jobs, capacity, starts, moves, problem.settings.seed)
+
+    spare = _spare(jobs, _capacity(load, 0, UNLIMITED), starts)
+    running = np.array([job.current_a > 0 for job in source])
+    by_start = starts.argsort(kind="stable")
+    stays = running.copy()
+    kernel.yield_places(jobs, spare.copy(), starts, by_start, stays, np.full(len(spare), np.inf))
+    latest_s = now_s + starts * slot_s
+    rests_s = np.full(len(source), -np.inf)
+    if hoarded is not None:
+        resting = _resting(load, hoarded, spare, starts, stays)
+        rests_s[resting] = latest_s[resting]
+    cheap_s = cheaper_starts_s(problem, load, starts, stated_s)
+    rests_s = np.maximum(rests_s, cheap_s)
+    columns = (latest_s + stated_s, stays | ~running, rests_s, cheap_s > now_s)
+    return {
+        job.id: Aim(
+            round(target_s, 3),
+            job.due_s,
+            stay,
+            rest_s if job.priority <= 0 else -math.inf,
+            cheap and job.priority <= 0,
+        )
+        for job, target_s, stay, rest_s, cheap in zip(
+            source, *(each.tolist() for each in columns), strict=True
+        )
+    }
+
+
+def _order(jobs: Jobs, keys: Floats) -> Ints:
+    return np.lexsort((keys, -jobs.weight))
+
+
+def _placed(
+    jobs: Jobs,
+    capacity: Floats,
+    order: Ints,
+    not_before: Floats | None = None,
+    *,
+    late_last: bool = False,
+) -> _Placing:
+    starts = np.zeros(len(order)) if not_before is None else not_before.copy()
+    costs = np.empty(len(order))
+    kernel.place(jobs, capacity.copy(), order, starts, costs, late_last)
+    return _Placing(starts, costs)
+
+
+def _spare(jobs: Jobs, capacity: Floats, starts: Floats) -> Floats:
+    spare = capacity.copy()
+    kernel.book_all(jobs, spare, starts)
+    return spare
+
+
+def _capacity(load: Workload, light: int, squander: float) -> Floats:
+    if load.lines is None:
+        return load.deliverable
+    return np.concatenate((deliverable(load.lines, light, squander), load.deliverable[3:]))
+
+
+def _best_hoard(load: Workload, order: Ints) -> tuple[int | None, Floats]:
+    """The line whose cars are worth saving as counterweights, if any, and the capacity then."""
+    best: tuple[int | None, Floats] = (None, _capacity(load, 0, UNLIMITED))
+    if load.lines is None:
+        return best
+    to_do = load.lines.offered[:, -1]
+    light = int(to_do.argmin())
+    # Holding a car back has to save at least a slot.
+    least = _placed(load.jobs, best[1], order).costs.sum() - 1.0
+    for share in _SQUANDERED if least > 0 and to_do[light] else ():
+        capacity = _capacity(load, light, share * to_do[light])
+        if (cost := _placed(load.jobs, capacity, order).costs.sum()) < least:
+            least, best = cost, (light, capacity)
+    return best
+
+
+def _best_start(load: Workload, capacity: Floats, before: Floats) -> Floats:
+    """For each group, the best of the last plan and a few dispatching rules."""
+    jobs = load.jobs
+    last_order = _order(jobs, before + jobs.work)
+    tries = [_placed(jobs, capacity, last_order, before)]
+    if tries[0].costs.any():
+        tries.append(_placed(jobs, capacity, last_order))
+        finish = np.maximum(jobs.on_time, jobs.release) + jobs.work
+        for shortness in _SHORTNESS:
+            order = _order(jobs, finish + shortness * jobs.work)
+            tries.append(_placed(jobs, capacity, order))
+            if jobs.miss:
+                tries.append(_placed(jobs, capacity, order, late_last=True))
+    costs = np.array([np.bincount(load.group, each.costs) for each in tries])
+    # The last plan wins ties, so that cars are not swapped for nothing.
+    costs[0] -= 10 * DUST
+    best = costs.argmin(axis=0)[load.group]
+    return np.array([each.starts for each in tries])[best, np.arange(len(best))]
+
+
+def _climbed(jobs: Jobs, capacity: Floats, starts: Floats, moves: int, seed: int) -> Floats:
+    starts, costs, spare = starts.copy(), np.empty(len(starts)), _spare(jobs, capacity, starts)
+    kernel.tighten(jobs, spare, _order(jobs, starts + jobs.work), starts, costs)
+    if moves and costs.any():
+        kernel.climb(jobs, spare, starts, costs, kernel.random_moves(moves, len(starts), seed))
+    return starts
+
+
+def _resting(load: Workload, line: int, spare: Floats, starts: Floats, stays: Flags) -> list[int]:
+    """The jobs of a hoarded line that can sit this slot out and still meet their targets."""
+    assert load.lines is not None
+    times, loads_a = load.jobs.times, load.rows[line].loads_a
+    capacity = deliverable(load.lines, line, UNLIMITED)[line]
+    # Where the line's own cars are all that holds it back, their latest starts see to it.
+    queued = capacity < load.lines.offered[line] - DUST
+    now_a = min(capacity[0] / times[0], sum(loads_a.values()))
+    needed_a = now_a - spare[line, queued].min(initial=now_a)
+    resting = []
+    for job in sorted(loads_a, key=lambda job: (starts[job] >= 0.99, not stays[job], starts[job])):
+        if needed_a <= DUST:
+            resting.append(job)
+        needed_a -= loads_a[job]
+    return resting
