@@ -17,7 +17,10 @@ class Limits:
 
 
 def total(currents: Iterable[Amps]) -> Amps:
-    return amps(map(sum, zip(ZERO, *currents, strict=True)))
+    l1 = l2 = l3 = 0.0
+    for on_l1, on_l2, on_l3 in currents:
+        l1, l2, l3 = l1 + on_l1, l2 + on_l2, l3 + on_l3
+    return (l1, l2, l3)
 
 
 class Budget:
@@ -59,7 +62,11 @@ class Budget:
         return None
 
     def any_broken(self) -> str | None:
-        return next(filter(None, (self.broken((node,), LINES) for node in self.load_a)), None)
+        limit_a, total_a = self._limits.line_a, self._limits.total_a
+        for node, load_a in self.load_a.items():
+            if max(minus(load_a, limit_a[node])) > EPSILON_A or sum(load_a) > total_a + EPSILON_A:
+                return self.broken((node,), LINES)
+        return None
 
     def room_a(self, node: str) -> Amps:
         return amps(max(each, 0.0) for each in minus(self._limits.line_a[node], self.load_a[node]))

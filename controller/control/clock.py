@@ -44,12 +44,13 @@ class ChargerClock:
     slowest_offset_s: float = 0.0
     """The least it can be, now or after it takes our time. Leases are budgeted with it."""
     known: bool = False
+    read_s: float = -math.inf
     _behind: tuple[float, float] | None = None
     """A stamp that suggested a slower clock: (offset, when)."""
 
     def read(self, stamp: datetime, doubt_s: float, clock: Clock) -> bool:
         """Learn from a stamp, and say whether anything changed."""
-        before = (self.offset_s, self.slowest_offset_s)
+        before, self.read_s = (self.offset_s, self.slowest_offset_s), clock.now_s
         offset_s = min(max(stamp.timestamp(), 0.0), clock.unix_s + _FURTHEST_AHEAD_S) - clock.now_s
         if self.known and abs(offset_s - self.offset_s) <= SAME_CLOCK_S:
             offset_s = self.offset_s
@@ -68,6 +69,11 @@ class ChargerClock:
             return clock.now_s - self._behind[1] > SAME_CLOCK_S
         self._behind = (offset_s, clock.now_s)
         return False
+
+    def doubt_if_unread(self, since_s: float, clock: Clock) -> None:
+        """A grant had no effect. If an old stamp misled us, its lease was over on arrival."""
+        if self.read_s < since_s:
+            self.offset_s = max(self.offset_s, clock.wall_offset_s)
 
     def may_take_our_time(self, clock: Clock) -> None:
         self.slowest_offset_s = min(self.slowest_offset_s, clock.wall_offset_s)

@@ -1,14 +1,13 @@
 """The core's face: events and actions in; commands, notices and state to store out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controller.control import (
     actions,
     admission,
     bookings,
     memory,
-    room,
     routing,
     sessions,
     upkeep,
@@ -154,7 +153,7 @@ class Core:
         if state.news and may_search and not self._searching:
             state.news = False
             if decision.problem.jobs:
-                self._searching, search = True, room.with_forecast(state, decision.problem)
+                self._searching, search = True, replace(decision.problem, past=tuple(state.visits))
         for command in (*at_once, *decision.once_stored):
             self.views.touch(state.evses[command.evse])
         draw_a = total(evse.standing.draw_a for evse in state.evses.values())

@@ -40,7 +40,7 @@ def decide(state: State, search_failed: bool) -> Decision:
     upkeep.secure(state, out, reachable)
 
     fixed = Budget(limits, ((e.config.circuits, e.standing.fixed_a) for e in evses))
-    jobs = [*room.present_jobs(state), *bookings.future_jobs(state)]
+    jobs = [*room.turned_down_to_fit(state, steps[0]), *bookings.future_jobs(state)]
     problem = room.problem(state, steps, fixed, jobs, room.base_a(state))
     state.allocation = _allocate(state, problem, search_failed)
     _step(state, out, limits)

@@ -94,8 +94,7 @@ class Dispatcher:
         return Grant(current_a, lines, session.transaction, evse.fallback_a, end_s, stamp_s)
 
     def _command(self, evse: EvseState, session: Session, grant: Grant, serial: int) -> SetLimit:
-        clock = self.state.clock
-        earliest_s = min(clock.now_s + evse.charger.clock.offset_s, clock.unix_s)
+        earliest_s = self.state.clock.now_s + evse.charger.clock.slowest_offset_s
         leased = grant.current_a > grant.fallback_a and grant.end_stamp_s < math.inf
         switched = session.switched and len(grant.lines) == 1
         return SetLimit(

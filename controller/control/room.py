@@ -1,14 +1,12 @@
 """The limits in force, and the problem that is left for the policy within them."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 
 from controller.control.budget import GRID, Budget, Limits, total
 from controller.control.evse import EvseState
 from controller.control.state import State
-from controller.model.currents import ZERO, Amps, amps, lowest, minus, plus
+from controller.model.currents import EPSILON_A, ZERO, Amps, amps, lowest, minus, on_lines, plus
 from controller.model.problem import Job, Problem
 from controller.model.supply import Supply
 
@@ -62,6 +60,10 @@ def problem(
 
 
 def present_jobs(state: State) -> Iterable[Job]:
+    return (job for _, job in _jobs(state))
+
+
+def _jobs(state: State) -> Iterable[tuple[EvseState, Job]]:
     """Each job as it is now, though its EVSE may last have been looked at a while ago."""
     now_s, kwh_per_amp_s = state.clock.now_s, state.site.voltage_v / 3.6e6
     for evse in state.evses.values():
@@ -72,18 +74,24 @@ def present_jobs(state: State) -> Iterable[Job]:
                     remaining_kwh=job.remaining_kwh - more_kwh,
                     delivered_kwh=job.delivered_kwh + more_kwh,
                 )
-            yield job
+            yield evse, job
+
+
+def turned_down_to_fit(state: State, now: Supply) -> Iterable[Job]:
+    """In on-off mode, a car whose one current no longer fits even alone may take what does."""
+    if now.line_a == state.site.line_limit_a and now.total_a == math.inf:
+        yield from present_jobs(state)
+        return
+    floors_a = total(
+        on_lines(e.fallback_a, e.lines) for e in state.site.evses.values() if e.fallback_a
+    )
+    left_a, left_total_a = minus(now.line_a, floors_a), now.total_a - sum(floors_a)
+    for evse, job in _jobs(state):
+        alone_a = job.floor_a + min(left_total_a / len(job.lines), *(left_a[n] for n in job.lines))
+        if job.min_a > alone_a + EPSILON_A and evse.session and not evse.trial:
+            job = job._replace(min_a=min(job.min_a, max(evse.config.min_a, evse.session.min_a)))
+        yield job
 
 
 def base_a(state: State) -> Amps:
     return plus(building_skew_a(state), total(e.standing.base_a for e in state.evses.values()))
-
-
-def with_forecast(state: State, present: Problem) -> Problem:
-    """Add what a search needs to guess at the cars to come."""
-    vacant = Counter(evse.config.lines for evse in state.evses.values() if _vacant(evse))
-    return replace(present, vacant=dict(vacant), past=tuple(state.visits))
-
-
-def _vacant(evse: EvseState) -> bool:
-    return evse.online and evse.session is None and not evse.retired

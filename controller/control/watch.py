@@ -56,7 +56,7 @@ def _watch_appetite(state: State, evse: EvseState, session: Session) -> float:
     if evse.measured_s >= evse.changed_s:
         idle = max(evse.measured_a) < DRAWING_A
     else:
-        idle = car.flow == Flow.HELD_BY_CAR or car.idle_since_s is not None
+        idle = car.flow in (Flow.HELD_BY_CAR, Flow.HELD_BY_CHARGER) or car.idle_since_s is not None
     if not (offered and idle) or now_s < car.rest_until_s:
         car.idle_since_s = None
         return math.inf
@@ -70,10 +70,11 @@ def _watch_appetite(state: State, evse: EvseState, session: Session) -> float:
     if not car.nudged:
         # Some chargers ignore the first limit after a pause.
         car.nudged, evse.resend = True, evse.resend or not car.stopped_itself
+        evse.charger.clock.doubt_if_unread(car.idle_since_s, state.clock)
         evse.read_at_s = now_s + wake_s / 3
     if now_s < give_up_s:
         return give_up_s
-    if evse.measured_s > nudge_s or car.flow in (Flow.HELD_BY_CAR, Flow.HELD_BY_CHARGER):
+    if car.flow == Flow.HELD_BY_CAR or evse.measured_s > nudge_s:
         _rest(state, evse, session)
     return math.inf
 
