@@ -1,5 +1,6 @@
 """Reading a site file, in stages: its text, each key, how the keys agree, then its limits."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -53,6 +54,11 @@ def _doubtful_letters(place: Place, value: object) -> Iterator[Fault]:
         case list():
             for index, inner in enumerate(value):
                 yield from _doubtful_letters((*place, index), inner)
-        case str() if not value.isascii() and place[-1] not in ("name", "currency"):
+        case str() if not value.isascii() and not _is_western_label(place, value):
             message = "has letters in an unknown code page. Save the file as UTF-8."
             yield Fault(place, message, show_value=False)
+
+
+def _is_western_label(place: Place, text: str) -> bool:
+    """Other scripts, misread as Windows-1252, come out as runs of accented letters."""
+    return place[-1] in ("name", "currency") and not re.search(r"[^\x00-\x7f]{3}|\ufffd", text)

@@ -40,7 +40,7 @@ _HINTS = (
 class Text:
     content: str
     guessed: bool = False
-    """The file is not Unicode, and was read as Windows-1252."""
+    """Some bytes are not UTF-8, and were read as Windows-1252."""
 
 
 def read_text(path: Path) -> Text:
@@ -49,8 +49,13 @@ def read_text(path: Path) -> Text:
     try:
         content, guessed = data.decode(_encoding(data)), False
     except UnicodeDecodeError:
-        content, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        escaped = data.decode("utf-8-sig", "surrogateescape")
+        content, guessed = re.sub(r"[\udc80-\udcff]+", _as_windows_1252, escaped), True
     return Text(re.sub(r"\r+\n?", "\n", content), guessed)
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 def _encoding(data: bytes) -> str:
@@ -76,7 +81,8 @@ def parse(path: Path, text: Text) -> dict[str, Any]:
     try:
         return tomllib.loads(text.content)
     except tomllib.TOMLDecodeError as error:
-        raise UserError(_syntax_message(path, text.content, str(error))) from None
+        advice = " It is not in UTF-8: save it as that first." if text.guessed else ""
+        raise UserError(_syntax_message(path, text.content, str(error)) + advice) from None
     except (RecursionError, ValueError):
         raise UserError(f"{path} is not a site file: a value is too long or too deep") from None
 

@@ -30,7 +30,7 @@ class MqttBridge:
     def __init__(self, desk: Desk, queued_events: int = QUEUED_EVENTS) -> None:
         self._desk = desk
         self._outbox = Outbox(queued_events)
-        self._tasks = asyncio.TaskGroup()
+        self._tasks: asyncio.TaskGroup
         self._commands_running = 0
         self._trouble: str | None = None
 
@@ -41,7 +41,7 @@ class MqttBridge:
     async def run(self) -> None:
         """Run until cancelled, then send the last events and say that the site is offline."""
         # Commands run out here, so that a lost connection never cuts an action short.
-        async with self._tasks:
+        async with asyncio.TaskGroup() as self._tasks:
             await keep_connected(self._settings, self._serve, self._failed)
 
     def _settings(self) -> MqttSettings | None:

@@ -27,7 +27,7 @@ def test_the_garage_is_the_thesis_station_and_runs_as_it_is():
     site = load_site(DEPLOY / "sites/garage.toml", secrets=True)
     lines = [evse.lines for evse in site.evses.values()]
     assert [lines.count((line,)) for line in range(3)] == [60, 60, 60]
-    assert (site.line_limit_a[0] / 32, site.imbalance_limit_a / 32) == (20, 4)
+    assert (site.line_limit_a[0] / 10, site.imbalance_limit_a / 10) == (20, 4)
     assert warnings(site) == []
 
 

@@ -167,6 +167,13 @@ def test_a_password_in_a_guessed_code_page_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("name", "encoding"), [("Гараж", "cp1251"), ("停车场", "gbk"), ("表ソ", "cp932")]
+)
+def test_a_name_in_another_script_is_not_misread(tmp_path, name, encoding):
+    assert "UTF-8" in refusal(tmp_path, site_text(f'name = "{name}"').encode(encoding))
+
+
+@pytest.mark.parametrize(
     ("charger", "rest"),
     [
         ('pasword = "@"', ""),

@@ -107,6 +107,7 @@ def test_letter_case_does_not_matter_in_names_of_things(tmp_path):
         lambda text: text.encode("utf-16-be"),
         lambda text: text.encode("utf-32"),
         lambda text: text.encode("cp1252"),
+        lambda text: text.encode() + b"# caf\xe9",
         lambda text: text.replace("\n", "\r\n"),
         lambda text: text.replace("\n", "\r"),
         lambda text: text.replace(" = ", "\u00a0=\u00a0"),
