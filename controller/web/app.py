@@ -5,7 +5,6 @@ from functools import cache
 from fastapi import APIRouter, Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.middleware.body_limit import RequestBodyLimitMiddleware
@@ -45,7 +44,7 @@ async def get_health() -> dict[str, str]:
 async def get_metrics(office: TheOffice) -> Response:
     """The site's figures for Prometheus."""
     text = await run_in_threadpool(exposition, office.desk.view())
-    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(text, media_type="text/plain; version=0.0.4")
 
 
 def build_app(office: Office) -> ASGIApp:

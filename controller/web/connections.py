@@ -16,6 +16,8 @@ from uvicorn import Config
 from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.server import ServerState
 
+from controller.web.throttle import Throttle
+
 MOST_CONNECTIONS = 200
 """Chargers need the process's file descriptors more than browsers do."""
 PATIENCE_S = 15.0
@@ -50,7 +52,8 @@ class _Connection(H11Protocol):
         while not self._closed:
             self._progress.clear()
             try:
-                await asyncio.wait_for(self._progress.wait(), PATIENCE_S)
+                async with asyncio.timeout(PATIENCE_S):
+                    await self._progress.wait()
             except TimeoutError:
                 if not self._answering() or self.flow.write_paused:
                     return
@@ -71,6 +74,8 @@ class Connections:
         )
         self._state = ServerState()
         self._tls = tls
+        # Slower than requests are served, so that those of clients that hang up cannot pile up.
+        self._pace = Throttle(burst=50, every_s=0.01)
         self._address_of: dict[asyncio.Task[None], str] = {}
 
     async def serve(self, listener: socket.socket) -> None:
@@ -82,8 +87,8 @@ class Connections:
                     task = tasks.create_task(self._attend(client))
                     self._address_of[task] = address
                     task.add_done_callback(lambda done: self._address_of.pop(done, None))
-                    # Accepting never yields while others queue, and the task must own its socket.
-                    await asyncio.sleep(0)
+                    # This also lets the task start and own its socket before it can be cancelled.
+                    await self._pace.turn()
                     self._make_room()
         finally:
             await self._end_requests()

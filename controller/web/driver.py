@@ -97,6 +97,7 @@ def _session(session: SessionView) -> dict[str, object]:
         "energy_kwh": session.energy_kwh,
         "delivered_kwh": session.delivered_kwh,
         "assumed": session.need_from in ("default", "habit"),
+        "booked": session.need_from == "booking",
         "ready": session.ready,
         "late": session.late,
         "starts": session.runs[0][0] if session.runs else None,

@@ -1,6 +1,5 @@
 """What every request passes before it reaches a route."""
 
-import asyncio
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -42,9 +41,7 @@ class Guard:
             await send(message)
 
         # A flood waits its turn, which leaves most of the event loop to the chargers.
-        wait_s = self._pace.wait_s()
-        self._pace.spend()
-        await asyncio.sleep(wait_s)
+        await self._pace.turn()
 
         app = self._app
         if scope["method"] not in READING_METHODS and self._from_other_site(Headers(scope=scope)):

@@ -1,5 +1,6 @@
 """Rate limits, as token buckets."""
 
+import asyncio
 import math
 import time
 from collections.abc import Callable, Hashable
@@ -35,6 +36,12 @@ class Throttle:
         """Raise `ThrottledError` unless the key has a turn."""
         if wait_s := self.wait_s(key):
             raise ThrottledError(wait_s)
+
+    async def turn(self) -> None:
+        """Wait for a turn, in the order of asking."""
+        wait_s = self.wait_s()
+        self.spend()
+        await asyncio.sleep(wait_s)
 
     def spend(self, key: Hashable = None) -> None:
         """Use a turn, on credit if none is left."""

@@ -76,7 +76,9 @@ async def test_outside_text_stays_text_and_old_data_is_marked_stale(new_page, we
         strangers=(Stranger(MARKUP, MARKUP, "unknown id", NOW, 2),),
         bookings=(BookingView(1, CP2, NOW, NOW + HOUR, 5.0, MARKUP, "held"),),
     )
-    desk.actions = [Notice("action", NOW, CP1, {"action": "x", "by": "api", "name": MARKUP})]
+    desk.actions = [
+        Notice("action", NOW, CP1, {"action": "clear_site_limit", "by": "api", "name": MARKUP})
+    ]
     page = await new_page()
     await page.clock.install()
 
@@ -93,6 +95,7 @@ async def test_outside_text_stays_text_and_old_data_is_marked_stale(new_page, we
     await shows_text_then_goes_stale(
         "h1", "#plan", "#alarms", "#strangers", "#bookings", "#actions"
     )
+    await expect(page.locator("#late")).to_contain_text("CP001")
     desk.show(at=NOW + HOUR)
     await expect(page.locator("#stale")).to_be_hidden()
 
@@ -111,6 +114,23 @@ async def test_a_refused_booking_can_be_made_as_offered(new_page, web, desk):
     await press(page, "Book 9.5 kWh instead")
     await expect(page.locator("#toast")).to_have_text("Booked on CP002.")
     assert desk.taken[-1] == (Book(NOW + HOUR, NOW + 5 * HOUR, 9.5, "04A277B2"), "operator")
+
+
+async def test_the_operator_replaces_a_link_and_logs_out(new_page, web):
+    old_link = web.driver_url(CP1)
+    phone, page = await new_page(**PHONE), await new_page()
+    page.on("dialog", lambda question: question.accept())
+    await phone.goto(old_link)
+    await log_in(page, web.url)
+    await page.locator("#map").get_by_text("CP001").click()
+    await expect(page.locator("#link-url")).to_have_text(old_link)
+    await press(page, "Replace link")
+    await expect(phone.locator("h1")).to_have_text("This link no longer works")
+    await expect(page.locator("#link-url")).to_have_text(web.driver_url(CP1))
+
+    await press(page, "Close")
+    await press(page, "Log out")
+    await expect(page.get_by_label("Operator's password")).to_be_visible()
 
 
 async def test_one_of_two_thousand_chargers_is_reached_by_keyboard(new_page, tmp_path):

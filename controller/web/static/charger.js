@@ -6,7 +6,12 @@ import { attempt, byId, h, onActions, onSubmit, render, statePill } from "./dom.
 import { energyShare, fromWall, iso, rounded, toWall, when } from "./format.js";
 import { act, call, evseNamed, site } from "./site.js";
 
-const NEED_FROM = { default: "the site's defaults", habit: "the token's habits", api: "the API", mqtt: "MQTT" };
+const NEED_FROM = {
+  default: "the site's defaults",
+  habit: "the token's habits",
+  api: "the API",
+  mqtt: "MQTT",
+};
 
 const dialog = byId("charger");
 const need = byId("need");
@@ -19,7 +24,12 @@ export function showCharger() {
   const evse = evseNamed(id);
   if (!evse) return dialog.close();
   const { session } = evse;
-  render(byId("charger-facts"), h("p", {}, statePill(evse.state), " ", evse.reason), facts(evse), session && plan(session));
+  render(
+    byId("charger-facts"),
+    h("p", {}, statePill(evse.state), " ", evse.reason),
+    facts(evse),
+    session && plan(session),
+  );
   need.hidden = !session;
   if (!session) return;
   if (session.id !== filledFrom) fill(session);
@@ -35,12 +45,20 @@ function facts(evse) {
     Charger: `On ${evse.lines.join(", ")}, ${link}`,
     Current: `${rounded(Math.max(...evse.draw_a))} A drawn, ${evse.granted_a} A granted, ${rounded(Math.max(...evse.budget_a))} A budgeted`,
     ...(session && {
-      Car: [`Arrived ${at(session.arrival)}`, session.token && `, ${session.token}`, session.soc_percent != null && `, battery at ${rounded(session.soc_percent)} %`],
+      Car: [
+        `Arrived ${at(session.arrival)}`,
+        session.token && `, ${session.token}`,
+        session.soc_percent != null && `, battery at ${rounded(session.soc_percent)} %`,
+      ],
       Energy: `${energyShare(session)}, from ${NEED_FROM[session.need_from] ?? `the ${session.need_from}`}`,
       Ready: [readyTime(evse), ` (due ${at(session.due)})`],
     }),
   };
-  return h("dl", {}, Object.entries(entries).map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));
+  return h(
+    "dl",
+    {},
+    Object.entries(entries).map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
+  );
 }
 
 function plan(session) {
@@ -57,7 +75,10 @@ function fill(session) {
 
 async function change(what, values, done) {
   byId("charger-done").textContent = "";
-  const evse = await act("PUT", `evses/${encodeURIComponent(id)}/${what}`, { ...values, session: filledFrom });
+  const evse = await act("PUT", `evses/${encodeURIComponent(id)}/${what}`, {
+    ...values,
+    session: filledFrom,
+  });
   byId("charger-done").textContent = done;
   return evse;
 }
@@ -86,7 +107,8 @@ onSubmit(need, async ({ energy, due }) => {
 onSubmit(byId("link"), async () => {
   if (!confirm(`Replace the link of ${id}? Its printed label stops working.`)) return;
   await showLink("POST");
-  byId("charger-done").textContent = "The link is replaced. Print a new label with triphase labels.";
+  byId("charger-done").textContent =
+    "The link is replaced. Print a new label with triphase labels.";
 });
 
 onActions({
@@ -101,10 +123,18 @@ onActions({
   },
   togglePriority() {
     const priority = evseNamed(id).session.priority > 0 ? 0 : 1;
-    attempt(need, () => change("priority", { priority }, priority ? "The car has priority." : "The car takes its turn."));
+    attempt(need, () =>
+      change(
+        "priority",
+        { priority },
+        priority ? "The car has priority." : "The car takes its turn.",
+      ),
+    );
   },
   togglePause() {
     const paused = !evseNamed(id).session.paused;
-    attempt(need, () => change("paused", { paused }, paused ? "The car is paused." : "The car is back in the plan."));
+    attempt(need, () =>
+      change("paused", { paused }, paused ? "The car is paused." : "The car is back in the plan."),
+    );
   },
 });

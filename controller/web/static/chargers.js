@@ -2,11 +2,21 @@
 
 import { timeAxis, timeScale, timeline } from "./charts.js";
 import { byId, capitalised, h, onActions, progressBar, render, statePill } from "./dom.js";
-import { energyShare, ms, rounded, when } from "./format.js";
+import { energyShare, isReady, ms, rounded, when } from "./format.js";
 import { chargerButton } from "./overview.js";
 import { isLate, site } from "./site.js";
 
-const STATES = ["charging", "waiting", "ready", "paused", "reserved", "free", "offline", "unavailable", "not commissioned"];
+const STATES = [
+  "charging",
+  "waiting",
+  "ready",
+  "paused",
+  "reserved",
+  "free",
+  "offline",
+  "unavailable",
+  "not commissioned",
+];
 const FILTERS = {
   "all chargers": () => true,
   "with a car": (evse) => evse.session !== null,
@@ -36,12 +46,17 @@ function showMap() {
     const count = site.evses.filter(FILTERS[name]).length;
     return count > 0 && h("span", attributes, `${count} ${name}`);
   };
-  render(byId("states"), STATES.map((state) => entry(state, { "data-state": state })), entry("at risk", { class: "is-late" }));
+  render(
+    byId("states"),
+    STATES.map((state) => entry(state, { "data-state": state })),
+    entry("at risk", { class: "is-late" }),
+  );
 }
 
 function tile(evse, index, all) {
   const words = `${evse.id}: ${evse.state}${isLate(evse) ? ", at risk" : ""}`;
-  const short = evse.id.match(/\d{1,3}(\/\d+)?$/)?.[0].replace(/^0+(?=\d)/, "") ?? evse.id.slice(-3);
+  const short =
+    evse.id.match(/\d{1,3}(\/\d+)?$/)?.[0].replace(/^0+(?=\d)/, "") ?? evse.id.slice(-3);
   const attributes = {
     "data-action": "openCharger",
     "data-evse": evse.id,
@@ -60,7 +75,14 @@ map.addEventListener("keydown", (event) => {
   const tiles = [...map.children];
   const columns = getComputedStyle(map).gridTemplateColumns.split(" ").length;
   const from = tiles.indexOf(event.target);
-  const moves = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -columns, ArrowDown: columns, Home: -from, End: tiles.length - 1 - from };
+  const moves = {
+    ArrowLeft: -1,
+    ArrowRight: 1,
+    ArrowUp: -columns,
+    ArrowDown: columns,
+    Home: -from,
+    End: tiles.length - 1 - from,
+  };
   if (!(event.key in moves)) return;
   event.preventDefault();
   const to = from + moves[event.key];
@@ -74,7 +96,8 @@ function matching() {
   const named = (evse) => `${evse.id} ${evse.session?.token ?? ""}`.toLowerCase().includes(sought);
   const found = site.evses.filter(FILTERS[filter.show.value]).filter(named);
   const order = filter.order.value;
-  const time = (evse) => (evse.session?.[order] ? ms(evse.session[order]) : Number.MAX_SAFE_INTEGER);
+  const time = (evse) =>
+    evse.session?.[order] ? ms(evse.session[order]) : Number.MAX_SAFE_INTEGER;
   return order === "name" ? found : found.sort((a, b) => time(a) - time(b));
 }
 
@@ -84,14 +107,32 @@ function showPlan() {
   page = Math.max(0, Math.min(page, lastPage));
   const first = page * PAGE_ROWS;
   const shown = found.slice(first, first + PAGE_ROWS);
-  const scale = timeScale(shown.flatMap((evse) => evse.session ?? []), site.at);
+  const scale = timeScale(
+    shown.flatMap((evse) => evse.session ?? []),
+    site.at,
+  );
   const headings = ["Charger", "State", "Reason", "Energy", "Ready", timeAxis(scale)];
-  const nothing = h("tr", {}, h("td", { colspan: headings.length, class: "quiet" }, "No charger matches."));
-  render(byId("plan"),
-    h("thead", {}, h("tr", {}, headings.map((heading) => h("th", { scope: "col" }, heading)))),
+  const nothing = h(
+    "tr",
+    {},
+    h("td", { colspan: headings.length, class: "quiet" }, "No charger matches."),
+  );
+  render(
+    byId("plan"),
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        headings.map((heading) => h("th", { scope: "col" }, heading)),
+      ),
+    ),
     h("tbody", {}, shown.length ? shown.map((evse) => row(evse, scale)) : nothing),
   );
-  byId("shown").textContent = shown.length ? `${first + 1}–${first + shown.length} of ${found.length}` : "";
+  byId("shown").textContent = shown.length
+    ? `${first + 1}–${first + shown.length} of ${found.length}`
+    : "";
   byId("previous").hidden = byId("next").hidden = lastPage === 0;
   byId("previous").disabled = page === 0;
   byId("next").disabled = page === lastPage;
@@ -100,20 +141,35 @@ function showPlan() {
 function row(evse, scale) {
   const { id, lines, state, reason, session } = evse;
   const drawn = Math.max(...evse.draw_a);
-  const notes = [lines.join(" "), drawn > 0 && `${rounded(drawn)} A`, session?.priority > 0 && "priority", session?.token];
-  return h("tr", { "data-action": "openCharger", "data-evse": id, "data-key": `row ${id}` },
+  const notes = [
+    lines.join(" "),
+    drawn > 0 && `${rounded(drawn)} A`,
+    session?.priority > 0 && "priority",
+    session?.token,
+  ];
+  return h(
+    "tr",
+    { "data-action": "openCharger", "data-evse": id, "data-key": `row ${id}` },
     h("td", {}, chargerButton(id), h("p", { class: "quiet" }, notes.filter(Boolean).join(" · "))),
     h("td", {}, statePill(state)),
     h("td", { class: "quiet" }, reason),
-    h("td", {}, session && [energyShare(session), progressBar(session.delivered_kwh, session.energy_kwh)]),
-    h("td", {}, session && [readyTime(evse), h("p", { class: "quiet" }, `due ${when(session.due, site.at)}`)]),
+    h(
+      "td",
+      {},
+      session && [energyShare(session), progressBar(session.delivered_kwh, session.energy_kwh)],
+    ),
+    h(
+      "td",
+      {},
+      session && [readyTime(evse), h("p", { class: "quiet" }, `due ${when(session.due, site.at)}`)],
+    ),
     h("td", {}, session && timeline(session, scale)),
   );
 }
 
 export function readyTime(evse) {
   const { ready } = evse.session;
-  const words = ready ? when(ready, site.at) : evse.state === "ready" ? "Done" : "Not planned";
+  const words = ready ? when(ready, site.at) : isReady(evse) ? "Done" : "Not planned";
   return h("span", { class: isLate(evse) && "late" }, words, isLate(evse) && ready && ", late");
 }
 
@@ -122,7 +178,10 @@ function turnTo(number) {
   showChargers();
 }
 
-render(filter.show, Object.keys(FILTERS).map((name) => h("option", { value: name }, capitalised(name))));
+render(
+  filter.show,
+  Object.keys(FILTERS).map((name) => h("option", { value: name }, capitalised(name))),
+);
 byId("filter").addEventListener("input", () => turnTo(0));
 byId("filter").addEventListener("submit", (event) => event.preventDefault());
 

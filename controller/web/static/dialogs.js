@@ -31,8 +31,14 @@ function newLimitName() {
 }
 
 onSubmit(formOf("limit"), async ({ current, power, start, until }) => {
-  if (current.value === "" && power.value === "") throw new Error("Give a current, a power or both.");
-  const limit = { line_limit_a: number(current), power_limit_kw: number(power), start: instant(start), until: instant(until) };
+  if (current.value === "" && power.value === "")
+    throw new Error("Give a current, a power or both.");
+  const limit = {
+    line_limit_a: number(current),
+    power_limit_kw: number(power),
+    start: instant(start),
+    until: instant(until),
+  };
   await act("PUT", `limits/${newLimitName()}`, limit);
   finish("limit", "The limit is set.");
 });
@@ -58,7 +64,11 @@ onSubmit(formOf("booking"), async ({ token, energy, arrival, due, evse, phases }
 /** What a refused booking could have instead, rounded to the side that can still be met. */
 function offers({ most_energy_kwh, earliest_due }) {
   const offer = (field, value, words) =>
-    h("button", { type: "button", "data-action": "takeOffer", "data-field": field, "data-value": value }, words);
+    h(
+      "button",
+      { type: "button", "data-action": "takeOffer", "data-field": field, "data-value": value },
+      words,
+    );
   const energy = Math.floor((most_energy_kwh ?? 0) * 10) / 10;
   const due = earliest_due && Math.ceil((ms(earliest_due) + 1000) / MINUTE) * MINUTE;
   return [
@@ -74,7 +84,11 @@ onSubmit(formOf("export"), ({ first, last }) => {
   byId("export").close();
 });
 
-const remove = (path, done) => act("DELETE", path).then(() => toast(done), (error) => toast(error.message));
+const remove = (path, done) =>
+  act("DELETE", path).then(
+    () => toast(done),
+    (error) => toast(error.message),
+  );
 
 onActions({
   openLimit: () => open("limit", { until: later(2 * HOUR) }),
@@ -89,7 +103,8 @@ onActions({
     form.requestSubmit();
   },
   liftLimit({ dataset: { key } }) {
-    if (confirm(`Lift the limit "${key}"?`)) remove(`limits/${encodeURIComponent(key)}`, "The limit is lifted.");
+    if (confirm(`Lift the limit "${key}"?`))
+      remove(`limits/${encodeURIComponent(key)}`, "The limit is lifted.");
   },
   cancelBooking({ dataset: { key } }) {
     if (confirm(`Cancel booking ${key}?`)) remove(`bookings/${key}`, "The booking is cancelled.");

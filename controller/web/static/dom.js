@@ -61,9 +61,11 @@ export const progressBar = (part, whole) =>
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-export const statePill = (state) => h("span", { class: "pill", "data-state": state }, capitalised(state));
+export const statePill = (state) =>
+  h("span", { class: "pill", "data-state": state }, capitalised(state));
 
-const present = (children) => children.flat(Infinity).filter((child) => child != null && child !== false);
+const present = (children) =>
+  children.flat(Infinity).filter((child) => child != null && child !== false);
 
 function setAttribute(element, name, value) {
   // The content security policy forbids the style attribute, but not the style object.
@@ -74,13 +76,19 @@ function setAttribute(element, name, value) {
 function patchChildren(parent, fresh) {
   const old = [...parent.childNodes];
   old.slice(fresh.length).forEach((node) => node.remove());
-  fresh.forEach((node, index) => (index < old.length ? patch(old[index], node) : parent.append(node)));
+  fresh.forEach((node, index) =>
+    index < old.length ? patch(old[index], node) : parent.append(node),
+  );
 }
 
 function patch(old, fresh) {
   if (old.isEqualNode(fresh)) return;
   // A button is never reused for another charger or booking while a finger is on it.
-  if (!(old instanceof Element) || old.nodeName !== fresh.nodeName || old.dataset.key !== fresh.dataset.key) {
+  if (
+    !(old instanceof Element) ||
+    old.nodeName !== fresh.nodeName ||
+    old.dataset.key !== fresh.dataset.key
+  ) {
     old.replaceWith(fresh);
     return;
   }

@@ -2,12 +2,15 @@
 
 import { byId, h, onSubmit, progressBar, render, statePill } from "./dom.js";
 import { askedDue, followState, readEntry, rememberEntry } from "./entry.js";
-import { MINUTE, duration, energyShare, ms, rounded, timeOf, when } from "./format.js";
+import { MINUTE, duration, energyShare, isReady, ms, rounded, timeOf, when } from "./format.js";
 import { poll, request, watchFreshness } from "./http.js";
 
 const link = location.pathname;
-const heard = watchFreshness(15_000, (at) => `No connection.${at ? ` This is how things stood at ${timeOf(at)}.` : ""}`);
-const NO_SESSION = { free: "Plug in to begin", reserved: "This charger is booked" };
+const heard = watchFreshness(
+  15_000,
+  (at) => `No connection.${at ? ` This is how things stood at ${timeOf(at)}.` : ""}`,
+);
+const NO_SESSION = { free: "This charger is free", reserved: "This charger is booked" };
 let saves = 0;
 let shownSession;
 
@@ -23,24 +26,41 @@ function chargerStatus({ state, reason }) {
   return [
     statePill(state),
     h("h2", {}, NO_SESSION[state] ?? "This charger is out of service"),
-    h("p", { class: "quiet" }, state === "free" ? "Once your car is connected, say here when you need it." : reason),
+    h("p", {}, reason),
+    state in NO_SESSION &&
+      h(
+        "p",
+        { class: "quiet" },
+        "Plug in and start as usual. Then say here when you need your car.",
+      ),
   ];
 }
 
 function carStatus({ at, state, reason, session }) {
   const starts = state === "waiting" && session.starts && ms(session.starts) > ms(at);
   return [
-    h("div", { class: "summary" }, statePill(state), h("span", { class: "quiet" }, energyShare(session))),
+    h(
+      "div",
+      { class: "summary" },
+      statePill(state),
+      h("span", { class: "quiet" }, energyShare(session)),
+    ),
     h("h2", {}, headline(state, session, at)),
-    state !== "ready" && verdict(session, at),
+    !isReady({ state, session }) && verdict(session, at),
     progressBar(session.delivered_kwh, session.energy_kwh),
     h("p", {}, reason),
+    session.booked &&
+      h(
+        "p",
+        { class: "quiet" },
+        "This is booked. Asking for more, or for sooner, gives up the promise.",
+      ),
     starts && h("p", { class: "quiet" }, `Charging is planned from ${when(session.starts, at)}.`),
   ];
 }
 
 function headline(state, session, now) {
-  if (state === "ready") return "Your car is ready";
+  if (isReady({ state, session })) return "Your car is ready";
   return session.ready ? `Ready at ${when(session.ready, now)}` : "No ready time yet";
 }
 
@@ -52,7 +72,8 @@ function verdict(session, now) {
     const by = delay > 0 ? `${duration(delay)} late` : "Late";
     return h("p", { class: "late" }, `${by} for ${due}`);
   }
-  if (session.assumed) return h("p", { class: "quiet" }, `Leaving at ${due}? If not, tell us below.`);
+  if (session.assumed)
+    return h("p", { class: "quiet" }, `Leaving at ${due}? If not, tell us below.`);
   return session.ready && h("p", { class: "on-time" }, `In time for ${due}`);
 }
 

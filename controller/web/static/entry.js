@@ -1,7 +1,19 @@
 // The driver's form. Kilometres and percent become kWh here, and the last entry stays in the browser.
 
 import { byId, capitalised, h, onActions, render } from "./dom.js";
-import { DAY, HOUR, MINUTE, addDays, dateOf, dayName, fromWall, iso, ms, rounded, timeOf } from "./format.js";
+import {
+  DAY,
+  HOUR,
+  MINUTE,
+  addDays,
+  dateOf,
+  dayName,
+  fromWall,
+  iso,
+  ms,
+  rounded,
+  timeOf,
+} from "./format.js";
 
 const STORAGE_KEY = "triphase-entry-1";
 const STEP = { kwh: 5, km: 25, percent: 5 };
@@ -22,14 +34,17 @@ export function followState(latest) {
   form.hidden = !state.session;
   if (!state.session) return;
   if (isNew) fill();
-  else if (fields.day.options[0].value !== dateOf(state.at)) setDue(Math.max(due() || 0, ms(state.at)));
+  else if (fields.day.options[0].value !== dateOf(state.at))
+    setDue(Math.max(due() || 0, ms(state.at)));
   explain();
 }
 
 export function readEntry() {
   const energy_kwh = energyKwh();
   if (!(energy_kwh > 0)) {
-    throw new Error(unit === "percent" ? "Choose a level above the battery's own." : "Enter how much you need.");
+    throw new Error(
+      unit === "percent" ? "Choose a level above the battery's own." : "Enter how much you need.",
+    );
   }
   return { session: state.session.id, due: iso(due()), energy_kwh };
 }
@@ -49,7 +64,9 @@ export function rememberEntry(asked, session) {
 
 /** The time that this driver asked for, even if the controller had to plan for a later one. */
 export const askedDue = (session) =>
-  last?.session === session.id && Math.abs(ms(last.given) - ms(session.due)) < MINUTE ? last.asked : session.due;
+  last?.session === session.id && Math.abs(ms(last.given) - ms(session.due)) < MINUTE
+    ? last.asked
+    : session.due;
 
 function storedEntry() {
   try {
@@ -67,7 +84,8 @@ function fill() {
   fields.battery.value = last?.battery ?? 60;
   fields.unit.value = unit = last?.unit ?? "kwh";
   fields.amount.value = last?.amount ?? "";
-  setDue(Math.max(ms(askedDue(session)), ms(state.at) + MINUTE));
+  // Rounded up, so that saving an untouched form never asks for sooner.
+  setDue(Math.ceil(Math.max(ms(askedDue(session)), ms(state.at) + 1) / MINUTE) * MINUTE);
   dayChosen = !offered && due() - ms(state.at) > DAY;
   if (offered) {
     fields.day.selectedIndex = 0;
@@ -85,7 +103,10 @@ const due = () => fromWall(`${fields.day.value}T${fields.time.value}`);
 
 function setDue(instant) {
   const days = Array.from({ length: state.longest_days }, (_, n) => addDays(dateOf(state.at), n));
-  render(fields.day, days.map((day) => h("option", { value: day }, capitalised(dayName(day, state.at)))));
+  render(
+    fields.day,
+    days.map((day) => h("option", { value: day }, capitalised(dayName(day, state.at)))),
+  );
   fields.day.value = days.includes(dateOf(instant)) ? dateOf(instant) : days.at(-1);
   fields.time.value = timeOf(instant);
 }
@@ -102,10 +123,14 @@ function energyKwh() {
   // A level that the car reports is the present one, so it includes what has been delivered.
   const { soc_percent, delivered_kwh } = state.session;
   const missing = Math.max(0, amount - (soc_percent ?? fields.level.valueAsNumber)) / 100;
-  return (missing * fields.battery.valueAsNumber) / EFFICIENCY + (soc_percent == null ? 0 : delivered_kwh);
+  return (
+    (missing * fields.battery.valueAsNumber) / EFFICIENCY +
+    (soc_percent == null ? 0 : delivered_kwh)
+  );
 }
 
-const most = () => ({ kwh: state.most_kwh, km: Math.floor(state.most_kwh * state.km_per_kwh), percent: 100 })[unit];
+const most = () =>
+  ({ kwh: state.most_kwh, km: Math.floor(state.most_kwh * state.km_per_kwh), percent: 100 })[unit];
 
 function explain() {
   const { soc_percent } = state.session;
@@ -125,7 +150,10 @@ function explain() {
 function changeUnit() {
   const kwh = energyKwh() || state.session.energy_kwh;
   unit = fields.unit.value;
-  fields.amount.value = Math.min(most(), { kwh: rounded(kwh), km: Math.round(kwh * state.km_per_kwh), percent: 80 }[unit]);
+  fields.amount.value = Math.min(
+    most(),
+    { kwh: rounded(kwh), km: Math.round(kwh * state.km_per_kwh), percent: 80 }[unit],
+  );
 }
 
 function edited() {

@@ -12,7 +12,9 @@ const wallClock = new Intl.DateTimeFormat("en-GB", {
   timeZone: document.documentElement.dataset.zone,
   hourCycle: "h23",
   year: "numeric",
-  ...Object.fromEntries(["month", "day", "hour", "minute", "second"].map((part) => [part, "2-digit"])),
+  ...Object.fromEntries(
+    ["month", "day", "hour", "minute", "second"].map((part) => [part, "2-digit"]),
+  ),
 });
 const calendar = new Intl.DateTimeFormat("en-GB", {
   timeZone: "UTC",
@@ -23,12 +25,15 @@ const calendar = new Intl.DateTimeFormat("en-GB", {
 
 /** What the site's clocks show at an instant: "2025-03-30T14:05:00". */
 function wall(instant) {
-  const part = Object.fromEntries(wallClock.formatToParts(ms(instant)).map(({ type, value }) => [type, value]));
+  const part = Object.fromEntries(
+    wallClock.formatToParts(ms(instant)).map(({ type, value }) => [type, value]),
+  );
   return `${part.year}-${part.month}-${part.day}T${part.hour}:${part.minute}:${part.second}`;
 }
 
 /** How far the site's clocks are ahead of UTC. */
-export const offsetAt = (instant) => Date.parse(`${wall(instant)}Z`) - Math.floor(ms(instant) / 1000) * 1000;
+export const offsetAt = (instant) =>
+  Date.parse(`${wall(instant)}Z`) - Math.floor(ms(instant) / 1000) * 1000;
 
 /** The instant of a site time such as "2025-03-30T14:05". One that comes twice means the first. */
 export function fromWall(text) {
@@ -49,7 +54,9 @@ export function dayName(date, now) {
 }
 
 /** "17:30" for today, otherwise "07:00 tomorrow" or "07:00 Mon 3 Mar". */
-export function when(instant, now) {
+export function when(exact, now) {
+  // A due time of 17:45 that went through a charger's clock may come back a second short.
+  const instant = ms(exact) + 5000;
   const day = dayName(dateOf(instant), now);
   return day === "today" ? timeOf(instant) : `${timeOf(instant)} ${day}`;
 }
@@ -63,9 +70,15 @@ export function duration(span) {
 }
 
 /** To one decimal, or to two digits if it is below one. */
-export const rounded = (value) => Number(Math.abs(value) < 1 ? value.toPrecision(2) : value.toFixed(1));
+export const rounded = (value) =>
+  Number(Math.abs(value) < 1 ? value.toPrecision(2) : value.toFixed(1));
 
-export const energyShare = (session) => `${rounded(session.delivered_kwh)} of ${rounded(session.energy_kwh)} kWh`;
+export const energyShare = (session) =>
+  `${rounded(session.delivered_kwh)} of ${rounded(session.energy_kwh)} kWh`;
+
+/** A car that tops up beyond its need is still charging, and ready too. */
+export const isReady = ({ state, session }) =>
+  state === "ready" || session.delivered_kwh >= session.energy_kwh;
 
 /** How long after its due time a car will be ready, or null if the plan does not say. */
 export const delay = (session) => (session.ready ? ms(session.ready) - ms(session.due) : null);

@@ -16,7 +16,9 @@ export async function request(method, url, body) {
       body: JSON.stringify(body),
       signal: abort.signal,
     });
-    answer = response.headers.get("content-type")?.includes("json") ? await response.json() : null;
+    const text = await response.text();
+    answer =
+      text && response.headers.get("content-type")?.includes("json") ? JSON.parse(text) : null;
   } catch {
     throw new Error("The controller does not answer. Check your connection and try again.");
   } finally {

@@ -11,11 +11,14 @@ import { showActions, showOverview } from "./overview.js";
 import { call, onChange, refresh, site, toast } from "./site.js";
 
 const heard = watchFreshness(8000, (at) =>
-  at ? `Not live. The controller last answered at ${timeToSecond(at)}. Trying again.` : "The controller does not answer.",
+  at
+    ? `Not live. The controller last answered at ${timeToSecond(at)}. Trying again.`
+    : "The controller does not answer.",
 );
 
 const updateActions = async () => showActions(await call("GET", "api/v1/history/actions?limit=50"));
-const updateLoad = async () => render(byId("load"), loadChart(await call("GET", "api/v1/history/load"), site.at));
+const updateLoad = async () =>
+  render(byId("load"), loadChart(await call("GET", "api/v1/history/load"), site.at));
 
 let firstAnswer = true;
 
@@ -34,7 +37,11 @@ onChange(({ acted }) => {
 });
 
 onActions({
-  logOut: () => call("POST", "logout").then(() => location.assign("login"), (error) => toast(error.message)),
+  logOut: () =>
+    call("POST", "logout").then(
+      () => location.assign("login"),
+      (error) => toast(error.message),
+    ),
 });
 
 poll(refresh, 2000);

@@ -1,6 +1,7 @@
 // The operator page's copy of the site, and its one way to the controller.
 
 import { byId } from "./dom.js";
+import { isReady } from "./format.js";
 import { request } from "./http.js";
 
 /** The latest answer of GET /api/v1/site. Modules that import it always see the newest. */
@@ -13,7 +14,7 @@ let toastTimer;
 
 export const onChange = (listener) => listeners.push(listener);
 export const evseNamed = (id) => site.evses.find((evse) => evse.id === id);
-export const isLate = (evse) => Boolean(evse.session?.late) && evse.state !== "ready";
+export const isLate = (evse) => Boolean(evse.session?.late) && !isReady(evse);
 
 export async function call(method, url, body) {
   try {
