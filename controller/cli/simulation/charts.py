@@ -53,7 +53,7 @@ def report_html(results: Results) -> str:
     if (latest := _latest(replay, axis)).rows:
         sections.append(Section("The latest cars", table=latest))
     sections.append(Section("How the file was read", notes=account(results.file)))
-    subtitle = f"{in_words(site)} Times are in {_zone_name(site)}."
+    subtitle = in_words(site) + (f" Times are in {_zone_name(site)}." if axis.dated else "")
     return render_page(f"Replay of {results.file.name}", subtitle, sections)
 
 

@@ -146,12 +146,12 @@ def _cars(sessions: Sequence[Session]) -> str:
 def _best_in_words(best: Best) -> str:
     if best.found_h is None:
         return f"Even with hindsight, no schedule is less than {best.bound_h:,.1f} h late in total."
-    late = f"{best.found_h:,.1f} h"
+    late = f"{best.found_h:,.1f} h late in total"
     if best.bound_h < best.found_h:
-        late = f"from {best.bound_h:,.1f} to {late} (time ran out)"
+        late = f"{best.bound_h:,.1f} to {late} (time ran out before that was narrowed)"
     kind = "on-off schedule" if best.method == "exact" else "on-off schedule without pauses"
     rounded = " Times were rounded against the cars, so a policy may beat it." * best.rounded
-    return f"With hindsight, the best {kind} in whole slots is {late} late in total.{rounded}"
+    return f"With hindsight, the best {kind} in whole slots is {late}.{rounded}"
 
 
 def _rounded(value: object) -> object:

@@ -66,8 +66,8 @@ def built_site(file: SessionsFile, flags: SiteFlags) -> tuple[Site, list[str]]:
     site = Site((math.inf,) * 3, chargers, name=file.name, timezone=file.zone)
     site = replace(site, voltage_v=_given(flags.voltage_v, site.voltage_v))
     notes = [
-        f"No --site, so every charger is {charger_a:g} A (--charger-a) on {phases} of the 3 lines "
-        f"(--phases), and they start on L1, L2 and L3 in turn."
+        f"No --site, so chargers are {charger_a:g} A (--charger-a) and {phases}-phase (--phases), "
+        "wired to L1, L2 and L3 in turn."
     ]
     if flags.line_limit_a is None:
         peak_a = max(replay(site, place(file.sessions, site), UNCONTROLLED).metrics.peak_a)

@@ -8,7 +8,8 @@ from typing import Literal, TypeAlias
 from controller.model.errors import UserError
 from controller.model.site import Site
 from controller.planning.exact.demands import Demand, demands_of
-from controller.planning.exact.model import Task, solve_exact
+from controller.planning.exact.model import solve_exact
+from controller.planning.exact.tasks import Task
 from controller.planning.sessions import Session
 
 Method: TypeAlias = Literal["lp", "exact", "exact-nonpreemptive"]
@@ -31,9 +32,7 @@ def best_possible(
 ) -> Best:
     """The sessions must have been placed on the site. The time limit is the exact model's."""
     if method == "lp":
-        from controller.planning.exact.bound import tardiness_bound_s  # numpy is slow to load
-
-        return Best(method, tardiness_bound_s(sessions, site) / 3600)
+        return Best(method, _lower_bound_s(sessions, site) / 3600)
     demands, slot_s = demands_of(sessions, site), site.scheduler.slot_s
     _check_plain(site, demands)
     solution = solve_exact(
@@ -47,8 +46,16 @@ def best_possible(
         raise UserError("no schedule at full current charges every car. Give --best lp")
     times_s = (t for d in demands for t in (d.arrival_s, d.work_s, d.deadline_s, d.leaves_s))
     rounded = any(abs(math.remainder(t / slot_s, 1)) > _NOISE for t in times_s if t < math.inf)
-    slot_h = slot_s / 3600
-    return Best(method, solution.bound * slot_h, solution.tardiness * slot_h, rounded)
+    bound = solution.bound
+    if bound < solution.tardiness and not rounded:
+        bound = max(bound, math.ceil(_lower_bound_s(sessions, site) / slot_s - 1e-3))
+    return Best(method, bound * slot_s / 3600, solution.tardiness * slot_s / 3600, rounded)
+
+
+def _lower_bound_s(sessions: Sequence[Session], site: Site) -> float:
+    from controller.planning.exact.bound import tardiness_bound_s  # numba is slow to load
+
+    return tardiness_bound_s(sessions, site)
 
 
 def _check_plain(site: Site, demands: list[Demand]) -> None:

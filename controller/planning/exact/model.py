@@ -12,21 +12,9 @@ from typing import Any
 from controller.model.currents import LINES, Amps
 from controller.model.errors import UserError
 from controller.planning import solvers
+from controller.planning.exact.tasks import Slots, Task, greedy_slots
 
 MOST_VARIABLES = 100_000
-
-
-@dataclass(frozen=True, slots=True)
-class Task:
-    """A car. Times and its length are in slots, and it is due when slot `due` begins."""
-
-    lines: tuple[int, ...]
-    current_a: float
-    arrival: int
-    length: int
-    due: int
-    leaves: int | None = None
-    """What is left by then counts as done afterwards. Not before `arrival` or `due`."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +23,7 @@ class Solution:
     """In slots, of the best schedule found."""
     bound: int
     """No schedule has less. Equal to `tardiness` once that is proven best."""
-    slots: tuple[tuple[int, ...], ...]
-    """When each task charges."""
+    slots: Slots
 
 
 def solve_exact(
@@ -49,35 +36,47 @@ def solve_exact(
 ) -> Solution | None:
     """The least total tardiness. None if no schedule keeps the limits."""
     cp_model = solvers.cp_model()
-    model = cp_model.CpModel()
     windows = _windows(tasks)
+    first = greedy_slots(tasks, line_limit_a, imbalance_limit_a, preemptive=preemptive)
+    if first:
+        windows = _narrowed(tasks, windows, _total(tasks, first))
+    model = cp_model.CpModel()
     charging = [{slot: model.new_bool_var("") for slot in window} for window in windows]
-    lateness = [_tardiness(model, task, on) for task, on in zip(tasks, charging, strict=True)]
-    if not preemptive:
-        for task, on in zip(tasks, charging, strict=True):
-            _forbid_pauses(model, task, on)
+    cars = list(zip(tasks, charging, strict=True))
+    model.minimize(sum(_tardiness(model, task, on) for task, on in cars))  # (6.1)
     for slot in sorted({slot for window in windows for slot in window}):
-        present = [(task, on[slot]) for task, on in zip(tasks, charging, strict=True) if slot in on]
+        present = [(task, on[slot]) for task, on in cars if slot in on]
         _keep_limits(model, present, line_limit_a, imbalance_limit_a)
-    model.minimize(sum(lateness))  # (6.1)
+    for number, (task, on) in enumerate(cars):
+        if not preemptive:
+            _forbid_pauses(model, task, on)
+        if first:
+            for slot in on:
+                model.add_hint(on[slot], slot in first[number])
 
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = time_limit_s
-    solver.parameters.num_workers = 1  # so that the answer is the same every time
+    solver.parameters.num_workers = 4  # with fewer, it leaves out its neighbourhood search
     solver.parameters.linearization_level = 2
     status = solver.solve(model)
     if status == cp_model.INFEASIBLE:
         return None
-    if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+    found = [first] if first else []
+    if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        found.append(tuple(tuple(t for t in on if solver.value(on[t])) for on in charging))
+    if not found:
         raise UserError(
             f"the exact model found no schedule in {time_limit_s:g} s. "
             "Raise --time-limit-s, or give --best lp"
         )
+    best = min(found, key=lambda slots: _total(tasks, slots))
     return Solution(
-        tardiness=round(solver.objective_value),
-        bound=math.ceil(solver.best_objective_bound - 1e-6),
-        slots=tuple(tuple(slot for slot in on if solver.value(on[slot])) for on in charging),
+        _total(tasks, best), max(0, math.ceil(solver.best_objective_bound - 1e-6)), best
     )
+
+
+def _total(tasks: Sequence[Task], slots: Slots) -> int:
+    return sum(map(Task.tardiness, tasks, slots))
 
 
 def _windows(tasks: Sequence[Task]) -> list[range]:
@@ -93,6 +92,14 @@ def _windows(tasks: Sequence[Task]) -> list[range]:
             f"and the limit is {MOST_VARIABLES:,}. Give --best lp"
         )
     return windows
+
+
+def _narrowed(tasks: Sequence[Task], windows: list[range], most: int) -> list[range]:
+    """No car of a best schedule is later than all the cars of another one together."""
+    return [
+        range(window.start, min(window.stop, task.due + most)) if task.leaves is None else window
+        for task, window in zip(tasks, windows, strict=True)
+    ]
 
 
 def _tardiness(model: Any, task: Task, on: dict[int, Any]) -> Any:

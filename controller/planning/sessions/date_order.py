@@ -48,7 +48,7 @@ def find_date_order(dates: Iterable[Dated], notes: list[str]) -> DateOrder | Non
     unclear = next((d for d in doubtful if len({d.stamp.days[o] for o in orders}) > 1), None)
     if unclear is None:
         if len(orders) == 1:
-            notes.append(f"Dates have the {_WORDS[order]}, as {witness} shows.")
+            notes.append(f"Dates have the {_WORDS[order]}, as line {witness.line} shows.")
     elif "dmy" in orders and re.search(r"\d\. ?\d\d?\. ?\d", unclear.cell):
         notes.append(
             f"Dates with dots were read day first, so {unclear} is "

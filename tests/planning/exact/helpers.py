@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from controller.model.settings import SchedulerSettings
 from controller.model.site import Charger, Evse, EvseId, Site
-from controller.planning.exact.model import Task
+from controller.planning.exact.tasks import Task
 from controller.planning.sessions import Session
 
 SLOT_S = 360

@@ -11,7 +11,8 @@ from controller.model.site import Charger, Circuit, Evse, EvseId, Site
 from controller.model.timetable import LimitWindow, Window
 from controller.planning.exact import relaxation
 from controller.planning.exact.bound import tardiness_bound_s
-from controller.planning.exact.model import Task, solve_exact
+from controller.planning.exact.model import solve_exact
+from controller.planning.exact.tasks import Task
 from controller.planning.replay import replay
 from controller.planning.sessions import Session
 from tests.planning.exact.helpers import SLOT_S, STATIONS, as_sessions, tasks

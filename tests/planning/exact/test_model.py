@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from controller.model.errors import UserError
 from controller.planning.exact.best import Best, best_possible
-from controller.planning.exact.model import Task, solve_exact
+from controller.planning.exact.model import solve_exact
+from controller.planning.exact.tasks import Task
 from tests.planning.exact.helpers import STATIONS, as_sessions, brute_force, fits, tasks
 
 ONE_AT_A_TIME = (10, 10, 10)
