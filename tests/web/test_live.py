@@ -12,6 +12,7 @@ from controller.cli.live import Running, serve
 from controller.cli.sim.site import site_limits, station_specs
 from controller.sitefile import load_site
 from controller.web.server import WebServer
+from sim_chargepoints.car import Car
 from sim_chargepoints.live.runner import LivePark, live_park
 from sim_chargepoints.live.sockets import Csms
 from sim_chargepoints.specs import CarSpec
@@ -75,9 +76,9 @@ class Garage:
         await self.live.until(lambda: offered() == (first_a, second_a), PATIENCE_S)
         assert offered() == (first_a, second_a)
 
-    def plug(self, charger: str) -> None:
+    def plug(self, charger: str, energy_kwh: float = 60, **car) -> Car:
         with self.live.station(charger) as (now, station):
-            station.plug(now, 1, CarSpec(energy_kwh=60, tells_needs=False))
+            return station.plug(now, 1, CarSpec(energy_kwh, tells_needs=False, **car))
 
 
 @pytest.fixture
@@ -176,6 +177,25 @@ async def test_the_operator_books_a_charger_and_exports_history(garage, new_page
         await press(page, "Download")
     text = (await (await started.value).path()).read_text("utf-8-sig")
     assert [row["charger"] for row in csv.DictReader(text.splitlines())] == ["CP001"]
+
+
+async def test_a_booking_through_the_api_is_honoured_though_the_site_is_full(garage):
+    now = datetime.now(ZONE)
+    due = now + HOUR / 20
+    booking = {"arrival": now.isoformat(), "due": due.isoformat(), "id_token": "04A277B2"}
+    async with client_of(garage.web, headers=BEARER) as program:
+        for walk_in in ("CP001", "CP002"):
+            await program.put(f"/api/v1/evses/{walk_in}/need", json={"due": due.isoformat()})
+            await program.put(f"/api/v1/evses/{walk_in}/priority", json={"priority": 100})
+        refused = await program.post("/api/v1/bookings", json={**booking, "energy_kwh": 5})
+        accepted = await program.post("/api/v1/bookings", json={**booking, "energy_kwh": 0.004})
+    assert (refused.status_code, accepted.status_code) == (409, 201)
+    assert refused.json()["earliest_due"] is not None
+
+    assert await garage.live.until(lambda: garage.outlet("CP003").reservation, PATIENCE_S)
+    car = garage.plug("CP003", 0.004, id_token="04A277B2")
+    assert await garage.live.until(lambda: car.delivered_wh >= 3.99, PATIENCE_S)
+    assert garage.live.now() < due.timestamp()
 
 
 async def test_a_strangers_actions_are_refused(garage, new_page):
