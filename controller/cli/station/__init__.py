@@ -1,0 +1,1 @@
+"""What `size`, `admit` and `plan` share: their flags, their search process and their output."""

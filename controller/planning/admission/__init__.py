@@ -1,0 +1,1 @@
+"""Which requests a station can accept (chapter 4)."""

@@ -1,0 +1,1 @@
+"""Who goes on which charger tomorrow (chapter 5)."""

@@ -1,0 +1,50 @@
+"""Machine code for the inner loops of the searches, kept on disk after its first use."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+
+# Numba notices an edit to a function's own file, but not to the files of those it calls.
+_SHARED_SOURCE = zlib.crc32(
+    b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))
+)
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile `function`, which may not allocate: without reference counts, calls are cheap."""
+    function.__qualname__ += f"_{_SHARED_SOURCE:08x}"
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable, so it is compiled in every run.
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: _Function) -> _Function:
+    """Like `compiled`, for a function that only compiled code calls. It compiles much sooner."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+@compiled
+def seed(value: int) -> None:
+    np.random.seed(value)
+
+
+@inner
+def chance() -> float:
+    """A random number from 0 up to 1."""
+    return np.random.random()
+
+
+@inner
+def pick(low: int, high: int) -> int:
+    """A random integer from `low` up to, but not including, `high`."""
+    return low + int(chance() * (high - low))

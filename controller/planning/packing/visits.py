@@ -1,0 +1,89 @@
+"""From a packing to a schedule that people can read."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from controller.planning.packing.compiled import compiled, inner
+from controller.planning.packing.state import UNPLUGGED, Packing, add_draw, copy_of
+from controller.planning.packing.stretch import Stretch
+from controller.planning.station.values import Charger, Run, Visit
+
+
+def visits_by_kind(stretch: Stretch, packing: Packing) -> list[Visit]:
+    """Seat the plugged cars on as few chargers of their kinds as can be (algorithm 1)."""
+    seats: dict[int, tuple[Charger, float]] = {}
+    for kind in np.unique(packing.cars["kind"][packing.cars["kind"] != UNPLUGGED]):
+        cars = np.flatnonzero(packing.cars["kind"] == kind)
+        in_use: list[tuple[float, int]] = []
+        for j in sorted(cars.tolist(), key=lambda j: stretch.requests[j].arrival_s):
+            request = stretch.requests[j]
+            vacated = in_use and in_use[0][0] <= request.arrival_s
+            number = heapq.heappop(in_use)[1] if vacated else len(in_use) + 1
+            heapq.heappush(in_use, (request.departure_s, number))
+            seats[j] = Charger(int(packing.cars["power"][j]), number), request.arrival_s
+    return visits_of(stretch, packing, seats)
+
+
+def visits_of(
+    stretch: Stretch, packing: Packing, seats: dict[int, tuple[Charger, float]]
+) -> list[Visit]:
+    """The visits of the cars in `seats`, which gives each its charger and plug-in time."""
+    tidy = copy_of(packing)
+    _join_runs(tidy)
+    return [
+        Visit(stretch.requests[j], charger, plug_s, tuple(_runs(stretch, tidy, j)))
+        for j, (charger, plug_s) in seats.items()
+    ]
+
+
+def in_file_order(visits: Sequence[Sequence[Visit]]) -> tuple[Visit, ...]:
+    return tuple(sorted((v for some in visits for v in some), key=lambda v: v.request.id))
+
+
+def _runs(stretch: Stretch, packing: Packing, j: int) -> Iterator[Run]:
+    car = packing.cars[j]
+    draw = packing.draw[car["row"] + car["first"] : car["row"] + car["end"]]
+    edges = np.flatnonzero(np.diff(draw, prepend=0, append=0))
+    times_s = ((stretch.origin + car["first"] + edges) * stretch.rules.slot_s).tolist()
+    for i, power_w in enumerate(draw[edges[:-1]].tolist()):
+        if power_w:
+            yield Run(times_s[i], times_s[i + 1], power_w)
+
+
+@compiled
+def _join_runs(packing: Packing) -> None:
+    """Let a running car run on, rather than pause and resume. Every car keeps its energy."""
+    for t in range(1, len(packing.slots)):
+        before = packing.slots[t - 1]
+        for place in range(before.row, before.row + before.drawing):
+            j = packing.drawing[place]
+            for later in range(packing.cars[j].end - 1, t, -1):
+                _bring_forward(packing, j, t, later)
+
+
+@inner
+def _bring_forward(packing: Packing, j: int, t: int, later: int) -> None:
+    """Move what car `j` draws `later` to slot `t`: into free room, or in place of a start."""
+    car, slot, draw = packing.cars[j], packing.slots[t], packing.draw
+    amount = min(car.power - draw[car.row + t], draw[car.row + later])
+    if amount == 0:
+        return
+    for place in range(slot.row, slot.row + (slot.drawing if slot.free < amount else 0)):
+        k = packing.drawing[place]
+        other = packing.cars[k]
+        starting = t == other.start or draw[other.row + t - 1] == 0
+        moved = draw[other.row + t]
+        if (
+            starting
+            and later < other.end
+            and draw[other.row + later] + moved <= other.power
+            and amount - slot.free <= moved <= amount + packing.slots[later].free
+        ):
+            add_draw(packing, k, t, -moved)
+            add_draw(packing, k, later, moved)
+            break
+    if slot.free >= amount:
+        add_draw(packing, j, later, -amount)
+        add_draw(packing, j, t, amount)

@@ -1,0 +1,1 @@
+"""How large a connection a site needs (chapter 3)."""
