@@ -46,7 +46,7 @@ class CarPark:
         self.meter = SiteMeter(limits, now)
         self.stations = {spec.id: Station(spec, now, self.meter.observe) for spec in stations}
         self.stays: list[Stay] = []
-        self._open = True
+        self._expected: set[Stay] = set()
         self._parked: dict[Evse, Stay] = {}
         self._waiting: dict[Evse, list[Stay]] = {}
         self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
@@ -71,6 +71,7 @@ class CarPark:
         for visit in visits:
             stay = Stay(visit)
             self.stays.append(stay)
+            self._expected.add(stay)
             self.at(visit.arrival_s, partial(self._arrive, stay))
 
     def advance(self, now: float) -> None:
@@ -97,17 +98,18 @@ class CarPark:
         return self._parked.get(evse)
 
     def send_everyone_home(self, now: float) -> None:
-        """Unplug every car, and let no more in."""
+        """Unplug every car, and turn away those that are waiting or expected."""
         self.advance(now)
         self._waiting.clear()
-        self._open = False
+        self._expected.clear()
         for evse, stay in list(self._parked.items()):
             self._leave(self.now, evse, stay)
             self._tend(evse.charger, self.now)
 
     def _arrive(self, stay: Stay, now: float) -> None:
-        if not self._open:
+        if stay not in self._expected:
             return
+        self._expected.remove(stay)
         visit = stay.visit
         stay.arrived = True
         self._waiting.setdefault(self.stations[visit.charger].evses[visit.evse], []).append(stay)

@@ -29,6 +29,7 @@ class Verdict:
     wanted_kwh: float
     delivered_kwh: float
     tardiness_h: float
+    worst_tardiness_h: float
     pauses: int
     profile_writes: int
 
@@ -62,6 +63,7 @@ def judge(park: CarPark, speed: float = 1.0, grace_s: float = 2.0) -> Verdict:
         wanted_kwh=sum(stay.visit.car.energy_kwh for stay in stays) * speed,
         delivered_kwh=sum(car.delivered_wh for car in cars) / 1000 * speed,
         tardiness_h=sum(tardiness_s) / 3600 * speed,
+        worst_tardiness_h=max(tardiness_s, default=0.0) / 3600 * speed,
         pauses=sum(car.pauses for car in cars),
         profile_writes=sum(station.profile_writes for station in park.stations.values()),
     )

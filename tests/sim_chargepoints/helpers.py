@@ -4,6 +4,7 @@ import json
 from datetime import UTC, datetime
 
 from sim_chargepoints.behaviours import Behaviour
+from sim_chargepoints.car_park import CarPark
 from sim_chargepoints.specs import CarSpec, EvseSpec, StationSpec
 from sim_chargepoints.station.schemas import schema_error
 from sim_chargepoints.station.station import Station
@@ -165,3 +166,16 @@ def closed_bench(version="2.0.1", *behaviours, **options):
     bench = Bench(version, *behaviours, **options).connect()
     assert bench.default(0) == "Accepted"
     return bench
+
+
+def uncontrolled(limits, stations, visits):
+    """A car park whose CSMS accepted each boot and then went away."""
+    park = CarPark(limits, stations, 0.0)
+    accepted = {"status": "Accepted", "interval": 300, "currentTime": iso(0)}
+    for charger in park.stations:
+        with park.station(0.0, charger) as station:
+            station.link_up(0.0)
+            station.receive(0.0, json.dumps([3, json.loads(station.take_frames()[0])[1], accepted]))
+            station.link_down(0.0)
+    park.expect(visits)
+    return park

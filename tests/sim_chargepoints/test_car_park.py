@@ -1,12 +1,9 @@
-import json
-
 import pytest
 
-from sim_chargepoints.car_park import CarPark
 from sim_chargepoints.scenarios import scenario_day, sped_up
 from sim_chargepoints.specs import CarSpec, EvseSpec, SiteLimits, StationSpec, Visit
 from sim_chargepoints.verdict import judge
-from tests.sim_chargepoints.helpers import iso
+from tests.sim_chargepoints.helpers import uncontrolled
 
 HOUR_KWH = 2.3
 LIMITS = SiteLimits((20, 20, 20))
@@ -17,19 +14,6 @@ def chargers(*lines, **options):
         StationSpec(f"CP{n}", (EvseSpec((line,), 10, **options),), min_interval_s=1e9)
         for n, line in enumerate(lines)
     ]
-
-
-def uncontrolled(limits, stations, visits):
-    """A car park whose CSMS accepted each boot and then went away."""
-    park = CarPark(limits, stations, 0.0)
-    accepted = {"status": "Accepted", "interval": 300, "currentTime": iso(0)}
-    for charger in park.stations:
-        with park.station(0.0, charger) as station:
-            station.link_up(0.0)
-            station.receive(0.0, json.dumps([3, json.loads(station.take_frames()[0])[1], accepted]))
-            station.link_down(0.0)
-    park.expect(visits)
-    return park
 
 
 def played(park):
