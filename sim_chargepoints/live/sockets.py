@@ -163,7 +163,7 @@ def _failure(error: Exception) -> Failure:
         case TimeoutError():
             return Failure("it did not answer", refused=False)
         case WebSocketException() | EOFError() | ConnectionResetError():
-            cause = "it broke off the handshake. Does it want wss://, or a client certificate?"
+            cause = "it broke off the handshake. It may want wss://, or a client certificate"
             return Failure(cause, refused=False)
     return Failure(str(error), refused=False)
 

@@ -19,7 +19,9 @@ from sim_chargepoints.live.runner import LivePark
 _METER_INTERVAL_S = 0.5
 
 
-async def state_needs(client: aiomqtt.Client, prefix: str, live: LivePark) -> None:
+async def state_needs(
+    client: aiomqtt.Client, prefix: str, live: LivePark, listening: asyncio.Event
+) -> None:
     """Play the driver of each car that cannot speak for itself, as its session begins."""
     evses = {
         str(EvseId(charger, number)): (station, evse)
@@ -27,6 +29,7 @@ async def state_needs(client: aiomqtt.Client, prefix: str, live: LivePark) -> No
         for number, evse in station.evses.items()
     }
     await client.subscribe(f"{prefix}/event/session_started")
+    listening.set()
     async for message in client.messages:
         station, evse = evses.get(_evse_in(message.payload), (None, None))
         if not (station and evse and evse.car):

@@ -5,7 +5,8 @@ import logging
 import math
 import resource
 import signal
-from collections.abc import Callable, Coroutine, Sequence
+from collections import deque
+from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -67,7 +68,7 @@ def run_to_the_end(trial: Trial) -> Result:
     try:
         return asyncio.run(main())
     except SimulationError as error:
-        raise UserError(f"{error}.".replace("?.", "?")) from None
+        raise UserError(f"{error}.") from None
 
 
 async def run(trial: Trial, stop: asyncio.Event) -> Result:
@@ -79,7 +80,7 @@ async def run(trial: Trial, stop: asyncio.Event) -> Result:
         building = Building(live, site.meter, trial.building)
         await _serve_meter(stack, trial, building)
         if trial.mqtt:
-            live.run_beside(_use_broker(site, live, building))
+            await _use_broker(trial, live, building)
         await _set_up(live, trial)
 
         start_s = live.now()
@@ -105,14 +106,19 @@ async def _serve_meter(stack: AsyncExitStack, trial: Trial, building: Building) 
             _say("The site's meter is on MQTT. It is simulated only with --mqtt.")
 
 
-def _use_broker(site: Site, live: LivePark, building: Building) -> Coroutine[None, None, None]:
+async def _use_broker(trial: Trial, live: LivePark, building: Building) -> None:
+    site, listening = trial.site, asyncio.Event()
+    causes = deque(["it did not answer"], maxlen=1)
+
     async def use(settings: MqttSettings) -> None:
         async with connect(settings, "sim") as client, asyncio.TaskGroup() as group:
-            group.create_task(broker.state_needs(client, settings.prefix, live))
+            group.create_task(broker.state_needs(client, settings.prefix, live, listening))
             if site.meter and isinstance(site.meter.source, MqttSource):
                 group.create_task(broker.publish_meter(client, site.meter.source, building))
 
-    return keep_connected(lambda: site.mqtt, use, _once("No link to the MQTT broker"))
+    live.run_beside(keep_connected(lambda: site.mqtt, use, causes.append))
+    if not await live.until(listening.is_set, trial.wait_s):
+        raise SimulationError(f"there is no link to the site's MQTT broker: {causes[0]}")
 
 
 async def _set_up(live: LivePark, trial: Trial) -> None:
@@ -161,17 +167,6 @@ def _allow_open_files(count: int) -> None:
         with suppress(ValueError, OSError):
             wanted = min(count, most if most >= 0 else math.inf)
             resource.setrlimit(resource.RLIMIT_NOFILE, (int(wanted), most))
-
-
-def _once(trouble: str) -> Callable[[str], None]:
-    said = set()
-
-    def say(cause: str) -> None:
-        if cause not in said:
-            said.add(cause)
-            _say(f"{trouble}: {cause}")
-
-    return say
 
 
 def _say(text: str) -> None:
