@@ -50,6 +50,7 @@ class Building:
     """What is kept for the building. It rises at once and falls late."""
     skew_a: Amps = ZERO
     """The estimate without its jitter, for judging imbalance."""
+    reading_a: Amps = ZERO
     read_s: float = -math.inf
     fault: str | None = None
     _awaited_s: float | None = None
@@ -100,14 +101,18 @@ class Building:
         if now_s >= self.read_s + meter.stale_s:
             self._upper.entries.clear()
             self.estimate_a = upper_a
-        self.read_s = now_s
+        self.reading_a, self.read_s = reading_a, now_s
 
         # Whatever no charger has owned up to within this time is the building's.
         reported_s = 2 * site.ocpp.meter_interval_s + site.ocpp.settle_s
         self._upper.add(now_s, upper_a, reported_s)
         self._judge(meter, reading_a, self._upper.covers(now_s - reported_s))
         bracketed_a = highest(lower_a, lowest(self.estimate_a, upper_a))
-        self.estimate_a = highest(bracketed_a, self._upper.least())
+        self.estimate_a = amps(
+            # A reading that may prove false frees nothing in the meantime.
+            self.estimate_a[line] if self._too_low(meter, line, upper_a[line]) else load_a
+            for line, load_a in enumerate(highest(bracketed_a, self._upper.least()))
+        )
         if max(map(abs, minus(self.estimate_a, self.skew_a))) > _DEAD_BAND_A:
             self.skew_a = self.estimate_a
         self._estimates.add(now_s, self.estimate_a, meter.raise_delay_s)
@@ -120,10 +125,12 @@ class Building:
             return
         self.fault = self._suspect = None
         for line, most_a in enumerate(self._upper.most()):
-            slack_a = _SHORTFALL_A + 0.1 * self._chargers[0][line]
-            if sustained and most_a < -meter.generation_a - slack_a:
+            if sustained and self._too_low(meter, line, most_a):
                 self._suspect = (line, reading_a[line])
                 self.fault = f"it reads less on {LINE_NAMES[line]} than the cars draw"
+
+    def _too_low(self, meter: MeterSettings, line: int, load_a: float) -> bool:
+        return load_a < -meter.generation_a - _SHORTFALL_A - 0.1 * self._chargers[0][line]
 
 
 def _follow(reserved_a: float, load_a: float) -> float:

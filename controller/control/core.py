@@ -18,6 +18,7 @@ from controller.control.clock import Clock
 from controller.control.decide import decide
 from controller.control.evse import EvseState, Standing, Trial
 from controller.control.journal import Journal
+from controller.control.probe import Probe, probe
 from controller.control.samples import LoadSampler
 from controller.control.state import State
 from controller.control.views import Viewer
@@ -115,12 +116,13 @@ class Core:
         self.wake()
         return answer
 
-    def try_charger(self, evse_id: EvseId, current_a: float | None, lease_s: float | None) -> None:
-        """Hold a session at a test current, through the gate, perhaps on a lease that runs out."""
-        evse = self._state.evses[evse_id]
-        end_s = None if lease_s is None else self._state.clock.now_s + lease_s
-        evse.trial = None if current_a is None else Trial(current_a, end_s)
+    def set_trial(self, evse_id: EvseId, trial: Trial | None) -> None:
+        """Hold a session at a test current. It passes the gate like any other."""
+        self._state.evses[evse_id].trial = trial
         self._refresh_all()
+
+    def probe(self, evse_id: EvseId) -> Probe:
+        return probe(self._state, self._state.evses[evse_id])
 
     def disk_failed(self, failed: bool) -> None:
         """While nothing can be stored, nothing is raised or renewed."""

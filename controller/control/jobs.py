@@ -10,7 +10,7 @@ from controller.model.problem import Job
 from controller.model.records import Session
 from controller.scheduling.offer import is_variable, offer_range, tenths_a
 
-_LAST_DROP_KWH = 0.0005
+_LAST_DROP_KWH = 1e-6
 _SERIOUS_OFFERS = 3
 """A car that has let this many go is from then on offered only what nobody else needs."""
 _READINGS_AWAITED = 3
@@ -51,7 +51,8 @@ def held_back(state: State, evse: EvseState) -> str | None:
     if session.paused:
         return "the operator has paused it"
     if evse.trial:
-        return None if evse.trial.current_a else "the charger is being tested"
+        on = evse.trial.current_a and state.clock.now_s < (evse.trial.lease_end_s or math.inf)
+        return None if on else "the charger is being tested"
     if state.clock.now_s < car.rest_until_s:
         if car.misses:
             return "the battery is full" if car.full else "the car did not take the current offered"

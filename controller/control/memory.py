@@ -111,7 +111,6 @@ def _record(evse: EvseState) -> EvseRecord:
         slowest_offset_s=evse.charger.clock.slowest_offset_s,
         draw_a=evse.standing.draw_a,
         excess_a=evse.excess_a,
-        station_limits=tuple(evse.station_limits.items()),
         session=_copy(evse.session) if evse.session else None,
         displaced=tuple(map(_copy, evse.displaced)),
         ended=tuple(evse.ended),
@@ -147,6 +146,9 @@ def restore(state: State, stored: Snapshot) -> None:
 def _restore_evse(state: State, evse: EvseState, record: EvseRecord, stored: Snapshot) -> None:
     frozen_s = state.clock.now_s - stored.now_s
     dated_s = stored.wall_offset_s - state.clock.wall_offset_s
+    # A wall clock that has gone back since is wrong, or was.
+    believable = dated_s <= frozen_s
+    dated_s = min(dated_s, frozen_s)
     grants = tuple(
         replace(grant, lease_end_s=grant.lease_end_s + dated_s, gone_s=grant.gone_s + frozen_s)
         for grant in record.grants
@@ -157,12 +159,12 @@ def _restore_evse(state: State, evse: EvseState, record: EvseRecord, stored: Sna
         evse.charger.clock.slowest_offset_s if len(evse.charger.evses) > 1 else math.inf,
     )
     evse.commissioned, evse.default_confirmed = record.commissioned, record.default_confirmed
-    evse.excess_a, evse.station_limits = record.excess_a, dict(record.station_limits)
+    evse.excess_a = record.excess_a
     evse.displaced = [redate(_copy(session), dated_s) for session in record.displaced]
     evse.ended, evse.accrued_s = list(record.ended), state.clock.now_s
     if record.session:
         evse.session = redate(_copy(record.session), dated_s)
-        evse.session.dated = True
+        evse.session.dated = believable
         evse.car.counted_since_s = evse.session.since_s
         evse.resend = bool(grants)
         if grants and grants[-1].transaction == evse.session.transaction:

@@ -4,6 +4,7 @@ import math
 
 from controller.control import energy
 from controller.control.evse import DRAWING_A, EvseState, tolerance_a, uses_all
+from controller.control.jobs import remaining_kwh
 from controller.control.standing import permitted_a
 from controller.control.state import State
 from controller.model.currents import LINES, ZERO, Amps, amps, on_lines, power_kw
@@ -43,6 +44,17 @@ def take_register(
     least_kw = energy.count(session.energy, register_wh, state.clock.now_s, stamp_s, max_kw)
     add_cost(state, session, session.energy.delivered_kwh - before_kwh)
     return least_kw
+
+
+def take_last_register(state: State, session: Session) -> None:
+    """A register that works has the last word, even if it has not moved since the one before."""
+    if session.energy.counted_kwh:
+        _drop_estimate(state, session)
+
+
+def _drop_estimate(state: State, session: Session) -> None:
+    add_cost(state, session, -session.energy.estimated_kwh)
+    session.energy.estimated_kwh = 0.0
 
 
 def add_cost(state: State, session: Session, energy_kwh: float) -> None:
@@ -145,6 +157,8 @@ def _drawing(state: State, evse: EvseState) -> None:
         if not car.drew and evse.session and car.counted_since_s != evse.session.since_s:
             evse.session.runs += 1
             car.counted_since_s = evse.session.since_s
+        if car.full and evse.session and remaining_kwh(state, evse.session):
+            evse.session.ready_s = None
         car.drew, car.misses = True, 0
         car.nudged = car.asleep = car.full = False
         car.idle_since_s, car.rest_until_s = None, -math.inf
@@ -207,7 +221,6 @@ def _infer_current(
         and energy.stands_still(count)
         and now_s >= max(count.register_s, evse.changed_s) + state.site.ocpp.wake_s
     ):
-        add_cost(state, session, -count.estimated_kwh)
-        count.estimated_kwh = 0.0
+        _drop_estimate(state, session)
         evse.measured_a, evse.measured_s = ZERO, now_s
         evse.excess_a, evse.strikes = ZERO, 0

@@ -117,6 +117,8 @@ def transaction(state: State, evse: EvseState, event: Transaction) -> None:
     elif event.reading and event.reading.register_wh is not None:
         readings.take_register(state, evse, session, event.reading.register_wh, stamp_s)
     if event.stage == "ended":
+        if event.reading and event.reading.register_wh is not None:
+            readings.take_last_register(state, session)
         sessions.close(state, evse, session, event)
     elif session is evse.session and evse.early_needs:
         early, evse.early_needs = evse.early_needs, None
@@ -137,15 +139,16 @@ def station_limited(state: State, charger: ChargerState, event: StationLimited) 
     for number, evse in charger.evses.items():
         if not whole and number != event.evse_number:
             continue
-        limit_a = event.limit_a
-        if limit_a is None and event.limit_w is not None:
-            limit_a = event.limit_w / state.site.voltage_v / len(evse.config.lines)
-        if limit_a is None:
+        watts_per_a = state.site.voltage_v * len(evse.config.lines)
+        limit_a = min(
+            math.inf if event.limit_a is None else event.limit_a,
+            math.inf if event.limit_w is None else event.limit_w / watts_per_a,
+        )
+        if limit_a == math.inf:
             evse.station_limits.pop(key, None)
             evse.station_limits.pop(f"{event.source}/evse", None)
         elif key in evse.station_limits or len(evse.station_limits) < _MOST_LIMIT_SOURCES:
             evse.station_limits[key] = limit_a / (len(charger.evses) if whole else 1)
-        state.changed(evse)
     state.news = True
 
 

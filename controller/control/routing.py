@@ -67,7 +67,8 @@ def _for_evse(
     accrue(state, evse)
     match event:
         case events.Metered():
-            readings.take_reading(state, evse, event.reading, None)
+            stamp_s = state.clock.now_s + evse.charger.clock.offset_s
+            readings.take_reading(state, evse, event.reading, stamp_s)
         case events.Answered():
             reports.answered(state, evse, event)
         case events.StatusChanged():

@@ -147,6 +147,7 @@ def _unbalanced(draw_a: Amps) -> Amps:
 
 def _moments(state: State, evse: EvseState) -> list[float]:
     moments = [_over_s(state, evse, grant) for grant in evse.ledger.grants]
+    moments += (grant.gone_s for grant in evse.ledger.grants)
     if evse.session:
         moments.append(evse.car.rest_until_s)
         if evse.measured_s < evse.changed_s:

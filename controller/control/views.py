@@ -18,6 +18,7 @@ from controller.model.records import Session
 from controller.model.site import EvseId
 
 _MOST_RUNS = 12
+_ON_TIME_S = 1.0
 
 
 class Viewer:
@@ -92,8 +93,8 @@ class Viewer:
 
 
 def _queue_places(state: State) -> dict[EvseId, int]:
-    """On each line, the waiting cars in the order in which the plan starts them."""
-    queues = defaultdict(list)
+    """On each line, the waiting cars in the order in which the plan starts them, else by slack."""
+    queues, volts = defaultdict(list), state.site.voltage_v
     for evse in state.evses.values():
         job = evse.standing.job
         if job and job.remaining_kwh and not job.current_a:
@@ -101,7 +102,10 @@ def _queue_places(state: State) -> dict[EvseId, int]:
             starts = (
                 (r.start_s for r in outlook.runs if r.end_s > state.clock.now_s) if outlook else ()
             )
-            order = (job.id not in state.allocation, next(iter(starts), math.inf), job.due_s)
+            latest_s = job.due_s - job.remaining_kwh * 3600 / power_kw(
+                job.max_a, len(job.lines), volts
+            )
+            order = (job.id not in state.allocation, next(iter(starts), math.inf), latest_s)
             queues[job.lines[0]].append((order, evse.config.id))
     return {
         evse_id: place
@@ -202,16 +206,14 @@ def _session_view(
     state: State, evse: EvseState, session: Session, place: int | None
 ) -> views.SessionView:
     clock, site = state.clock, state.site
-    outlook = state.plan.outlooks.get(session.id) if state.plan else None
-    outlook = outlook if outlook and evse.standing.job else Outlook(math.inf)
-    ready_s = outlook.ready_s if session.ready_s is None else session.ready_s
-    planned = evse.standing.job is not None and bool(
-        state.plan and session.id in state.plan.outlooks
-    )
-    late = ready_s > session.due_s + 1 and (
-        planned or ready_s < math.inf or clock.now_s > session.due_s
-    )
     _, max_a = current_range(state, evse, session, session.lines)
+    max_kw = power_kw(max_a, len(session.lines), site.voltage_v)
+    outlook = state.plan.outlooks.get(session.id) if state.plan and evse.standing.job else None
+    if session.ready_s is not None:
+        outlook = Outlook(session.ready_s)
+    soonest_s = clock.now_s + remaining_kwh(state, session) / max_kw * 3600
+    late = (outlook.ready_s if outlook else soonest_s) > session.due_s + _ON_TIME_S
+    outlook = outlook or Outlook(math.inf)
     return views.SessionView(
         id=session.id,
         arrival=clock.date(session.arrival_s),
@@ -219,12 +221,12 @@ def _session_view(
         energy_kwh=round(session.energy_kwh, 3),
         delivered_kwh=round(session.energy.delivered_kwh, 3),
         need_from=session.energy_from if session.due_from == "default" else session.due_from,
-        max_kw=round(power_kw(max_a, len(session.lines), site.voltage_v), 2),
+        max_kw=round(max_kw, 2),
         token=site.token_label(session.id_token),
         priority=session.priority,
         paused=session.paused,
         queue_place=place,
-        ready=clock.date(round(ready_s)) if ready_s < math.inf else None,
+        ready=clock.date(round(outlook.ready_s)) if outlook.ready_s < math.inf else None,
         late=late,
         soc_percent=evse.car.soc_percent,
         runs=tuple(

@@ -57,6 +57,8 @@ def _watch_appetite(state: State, evse: EvseState, session: Session) -> float:
         idle = max(evse.measured_a) < DRAWING_A
     else:
         idle = car.flow in (Flow.HELD_BY_CAR, Flow.HELD_BY_CHARGER) or car.idle_since_s is not None
+    if car.stopped_itself and idle and not evse.running(now_s):
+        _rest(state, evse, session)
     if not (offered and idle) or now_s < car.rest_until_s:
         car.idle_since_s = None
         return math.inf
@@ -85,10 +87,11 @@ def _rest(state: State, evse: EvseState, session: Session) -> None:
         car.misses += 1
         car.full = True
         session.ready_s = session.ready_s or car.idle_since_s
-    elif not car.full:
-        car.asleep = remaining_kwh(state, session) > 0
-        # It may be one of those that need more than the lowest current to start.
-        car.fussy = True
+    elif session.ready_s is not None:
+        car.full = True
+    else:
+        # It may also be one of those that need more than the lowest current to start.
+        car.asleep = car.fussy = True
     car.misses += 1
     rest_wakes = min(_REST_WAKES * 2 ** min(car.misses - 1, 8), _LONGEST_REST_WAKES)
     car.rest_until_s, car.idle_since_s = state.clock.now_s + rest_wakes * wake_s, None

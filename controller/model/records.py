@@ -104,7 +104,6 @@ class EvseRecord:
     """The least that its clock can be ahead of the controller's."""
     draw_a: Amps = ZERO
     excess_a: Amps = ZERO
-    station_limits: tuple[tuple[str, float], ...] = ()
     session: Session | None = None
     displaced: tuple[Session, ...] = ()
     """Sessions that seem to be over, though the charger has not said so."""

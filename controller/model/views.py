@@ -151,10 +151,11 @@ class Notice:
 
     kind: str
     """session_started, session_ended, charging_started, charging_stopped, current_changed,
-    action, booking_released, alarm_raised, alarm_cleared, charger_connected or charger_lost."""
+    action, booking_moved, booking_released, alarm_raised, alarm_cleared, charger_connected or
+    charger_lost."""
     at: datetime
     evse: EvseId | None = None
-    details: Mapping[str, str | float | bool | None] = field(default_factory=dict)
+    details: Mapping[str, str | int | float | bool | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)

@@ -202,17 +202,8 @@ class Day:
         charger = self.rng.choice(self.site.chargers).id
         self.rig.network.cut(charger, self._outage_s(), self.rng.choice([0.0, 25.0]))
 
-    def _reboot(self, now):
-        park, charger = self.rig.park, self.rng.choice(self.site.chargers).id
-
-        def power_on(then):
-            with park.station(then, charger) as station:
-                station.power_on(then)
-
-        with park.station(now, charger) as station:
-            if station.powered:
-                station.power_off(now)
-                park.at(now + self._outage_s() / 4, power_on)
+    def _reboot(self, _now):
+        self.rig.power_cut(self.rng.choice(self.site.chargers).id, self._outage_s() / 4)
 
     def _crash(self, _now):
         if self.rig.core:

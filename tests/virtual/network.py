@@ -54,6 +54,8 @@ class Network:
         station, rig = self.park.stations[charger], self.rig
         if not station.powered or charger in self.at_station or rig.core is None:
             return
+        if charger not in rig.core.site.charger_by_id:
+            return
         if now < self.blocked_until_s[charger]:
             self.dial(charger, self.blocked_until_s[charger] - now)
             return

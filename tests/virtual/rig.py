@@ -8,6 +8,7 @@ from functools import partial
 
 from controller.cli.sim.site import site_limits, station_specs
 from controller.control.core import Core
+from controller.model.actions import SetNeed, SetPaused
 from controller.model.events import GridRead
 from controller.model.records import Snapshot
 from controller.model.site import EvseId
@@ -36,6 +37,18 @@ class Disk:
 
     def read(self):
         return self.stored
+
+
+class SqliteDisk:
+    def __init__(self, store):
+        self.store = store
+
+    def write(self, snapshot):
+        self.store.write(snapshot, keep_s=7 * 86400)
+
+    def read(self):
+        self.store.close()
+        return self.store.open().snapshot
 
 
 class Rig:
@@ -118,6 +131,22 @@ class Rig:
     def act(self, action, by="operator"):
         return self.present().act(action, by)
 
+    def hurry(self, charger):
+        self.act(SetNeed(EvseId(charger), 2.0, self.date(600), override=True))
+
+    def pause(self, charger):
+        self.act(SetPaused(EvseId(charger), True))
+
+    def power_cut(self, charger, for_s):
+        def power_on(now):
+            with self.park.station(now, charger) as station:
+                station.power_on(now)
+
+        with self.park.station(self.now, charger) as station:
+            if station.powered:
+                station.power_off(self.now)
+                self.park.at(self.now + for_s, power_on)
+
     def draw_a(self, charger, evse=1):
         return max(self.park.stations[charger].evses[evse].draw_a)
 
@@ -131,6 +160,7 @@ class Rig:
     def run(self, for_s, until=None):
         """Run for this long, or until something is true. Says whether it became so."""
         end_s, decisions = self.now + for_s, 0
+        self.network.pump()
         while not (until and until()):
             due_s = self.core.due_s - self.skew_s if self.core else math.inf
             next_s = max(self.now, min(self.park.wake_s, due_s + 1e-5))

@@ -1,0 +1,100 @@
+"""Judges what was measured during a commissioning test."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.control.evse import DRAWING_A, tolerance_a
+from controller.model.currents import LINE_NAMES, LINES, Amps, minus
+from controller.model.site import Evse
+
+_CLEAR_STEP_A = 4.0
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    test: Literal["limit", "stop", "lease", "wiring"]
+    result: Literal["pass", "fail", "not tested"]
+    detail: str
+    optional: bool = False
+    """The site cannot have this test, so the charger passes without it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    allowed_a: float
+    drawn_a: Amps | None = None
+    grid_a: Amps | None = None
+    obstacle: str | None = None
+    refused: bool = False
+
+    @property
+    def level_a(self) -> float:
+        return max(self.drawn_a) if self.drawn_a else 0.0
+
+    @property
+    def too_high(self) -> bool:
+        return self.level_a > max(self.allowed_a + tolerance_a(self.allowed_a), DRAWING_A)
+
+
+def judge_limit(high: Measurement, low: Measurement) -> Finding:
+    for each in (low, high):
+        if each.refused:
+            return Finding("limit", "fail", f"It does not accept a limit of {each.allowed_a:g} A.")
+        if each.too_high:
+            detail = f"It drew {each.level_a:.1f} A under a limit of {each.allowed_a:g} A."
+            return Finding("limit", "fail", detail)
+    if obstacle := high.obstacle or low.obstacle:
+        return Finding("limit", "not tested", obstacle)
+    if (
+        high.level_a <= low.allowed_a + tolerance_a(low.allowed_a)
+        and high.allowed_a > low.allowed_a
+    ):
+        detail = (
+            f"The car took only {high.level_a:.1f} A of {high.allowed_a:g} A. Use an emptier one."
+        )
+        return Finding("limit", "not tested", detail)
+    return Finding(
+        "limit",
+        "pass",
+        f"{high.level_a:.1f} A under a limit of {high.allowed_a:g} A, "
+        f"and {low.level_a:.1f} A under {low.allowed_a:g} A.",
+    )
+
+
+def judge_drop(test: Literal["stop", "lease"], before: Measurement, after: Measurement) -> Finding:
+    when = "after it was told to stop" if test == "stop" else "after its lease had ended"
+    if after.refused:
+        return Finding(test, "fail", "It does not accept the profile.")
+    if after.too_high:
+        return Finding(test, "fail", f"It still drew {after.level_a:.1f} A {when}.")
+    if obstacle := before.obstacle or after.obstacle:
+        return Finding(test, "not tested", obstacle)
+    if before.level_a < after.allowed_a + DRAWING_A:
+        return Finding(test, "not tested", "The car drew nothing beforehand. Use an emptier one.")
+    return Finding(test, "pass", f"From {before.level_a:.1f} A to {after.level_a:.1f} A {when}.")
+
+
+def judge_wiring(evse: Evse, on: Measurement, off: Measurement, *, metered: bool) -> Finding:
+    """The lines on which the grid meter saw the car stop must be those that the charger saw."""
+    if not metered:
+        return Finding(
+            "wiring", "not tested", "It needs a grid meter that sees the chargers.", True
+        )
+    if not (on.drawn_a and off.drawn_a and on.grid_a and off.grid_a):
+        return Finding("wiring", "not tested", "The charger or the grid meter gave no reading.")
+    claimed_a, seen_a = minus(on.drawn_a, off.drawn_a), minus(on.grid_a, off.grid_a)
+    if (step_a := max(claimed_a)) < _CLEAR_STEP_A:
+        return Finding("wiring", "not tested", "The car has to start and stop for this.")
+    claimed = [line for line in LINES if claimed_a[line] > step_a / 2]
+    seen = [line for line in LINES if seen_a[line] > step_a / 2]
+    if seen != claimed:
+        detail = f"The site file puts this car on {_names(claimed)}, but the grid meter saw it on "
+        return Finding("wiring", "fail", f"{detail}{_names(seen)}.")
+    detail = f"The grid meter saw it on {_names(seen)}, as the site file says."
+    if len(evse.lines) > 1 and len(seen) == 3:
+        detail += " Only a single-phase car can show the order of the phases."
+    return Finding("wiring", "pass", detail)
+
+
+def _names(lines: list[int]) -> str:
+    return ", ".join(LINE_NAMES[line] for line in lines) or "no line"
