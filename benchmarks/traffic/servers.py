@@ -27,7 +27,9 @@ class Server:
         return sum(self.process.cpu_times()[:2]) + self.search_cpu_s()
 
     def search_cpu_s(self) -> float:
-        return sum(sum(child.cpu_times()[:2]) for child in self.process.children(recursive=True))
+        """The time of its children, both those that run and those that have ended."""
+        running = (sum(child.cpu_times()[:4]) for child in self.process.children(recursive=True))
+        return sum(running) + sum(self.process.cpu_times()[2:4])
 
     def memory_mb(self) -> float:
         family = (self.process, *self.process.children(recursive=True))

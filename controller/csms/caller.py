@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 
 from controller.csms import frames
@@ -39,8 +39,9 @@ class _Outstanding:
 
 
 class Caller:
-    def __init__(self, new_id: Callable[[], str]) -> None:
-        self._new_id = new_id
+    def __init__(self, call_numbers: Iterator[int]) -> None:
+        self.id_prefix = ""
+        self._call_numbers = call_numbers
         self._commands: list[_Job] = []
         self._chores: dict[object, _Job] = {}
         self._outstanding: _Outstanding | None = None
@@ -108,8 +109,9 @@ class Caller:
             if job.evse is None and self._ignored[request.topic] >= _MOST_IGNORED:
                 job.reply = Reply(Verdict.SILENCE, "not asked")
                 continue
-            self._outstanding = _Outstanding(self._new_id(), job, request, now_s, timeout_s)
-            return answers, frames.call(self._outstanding.id, request.action, request.payload)
+            id_ = f"{self.id_prefix}-{next(self._call_numbers)}"
+            self._outstanding = _Outstanding(id_, job, request, now_s, timeout_s)
+            return answers, frames.call(id_, request.action, request.payload)
         return answers, None
 
     def _next_job(self, held_back: Container[int | None]) -> _Job | None:

@@ -13,13 +13,13 @@ from contextlib import suppress
 from http import HTTPStatus
 from typing import Protocol, cast
 
-from websockets.extensions.permessage_deflate import ServerPerMessageDeflateFactory
 from websockets.frames import DATA_OPCODES, CloseCode, Frame, Opcode
 from websockets.http11 import Request, Response
 from websockets.protocol import SEND_EOF, State
 from websockets.server import ServerProtocol
 from websockets.typing import Subprotocol
 
+from controller.csms.compression import InboundCompression
 from controller.csms.throttle import FRAMES_PER_S, Throttle
 from controller.csms.tls import TlsLayer
 
@@ -36,9 +36,6 @@ _LINGER_S = 2.0
 """The time that a peer gets to read why it is being closed."""
 
 _LONGEST_REASON_BYTES = 120
-_COMPRESSION = ServerPerMessageDeflateFactory(
-    server_max_window_bits=10, client_max_window_bits=12, compress_settings={"memLevel": 2}
-)
 # The library's debug log would show passwords and id tokens.
 _NO_LOG = logging.Logger("websockets", logging.CRITICAL)
 
@@ -74,7 +71,7 @@ class Connection(asyncio.BufferedProtocol):
         self.close_reason: str | None = None
         self._on_made = on_made
         self._websocket = ServerProtocol(
-            extensions=[_COMPRESSION],
+            extensions=[InboundCompression()],
             subprotocols=[Subprotocol(each) for each in subprotocols],
             max_size=MAX_MESSAGE_BYTES,
             logger=_NO_LOG,
@@ -96,7 +93,7 @@ class Connection(asyncio.BufferedProtocol):
         if response.status_code != HTTPStatus.SWITCHING_PROTOCOLS:
             self.close(str(self._websocket.handshake_exc))
             return None
-        self._set_timer(None, self.abort)
+        self._stop_timer()
         return self._websocket.subprotocol
 
     def listen(self, listener: Listener) -> None:
@@ -150,7 +147,8 @@ class Connection(asyncio.BufferedProtocol):
             pause_s = self._throttle.pause_s(self._loop.time())
             if pause_s or self._listener.is_busy:
                 self._transport.pause_reading()
-                self._set_timer(pause_s or None, self.resume)
+                if pause_s:
+                    self._set_timer(pause_s, self.resume)
                 return
             self._throttle.spend(len(self._backlog[0].data), len(self._backlog))
             if self._throttle.is_flooded:
@@ -194,7 +192,10 @@ class Connection(asyncio.BufferedProtocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.close("the connection was lost")
-        self._set_timer(None, self.abort)
+        self._stop_timer()
+        # These refer to their owner, and would keep its buffers until a full garbage collection.
+        self._websocket.parser.close()
+        self._websocket.parser_exc = self._websocket.handshake_exc = None
         self.gone.set_result(None)
 
     def _take_events(self) -> None:
@@ -242,7 +243,11 @@ class Connection(asyncio.BufferedProtocol):
             with suppress(OSError):
                 self._transport.write_eof()
 
-    def _set_timer(self, delay_s: float | None, callback: Callable[[], None]) -> None:
+    def _set_timer(self, delay_s: float, callback: Callable[[], None]) -> None:
+        self._stop_timer()
+        self._timer = self._loop.call_later(delay_s, callback)
+
+    def _stop_timer(self) -> None:
         if self._timer:
             self._timer.cancel()
-        self._timer = None if delay_s is None else self._loop.call_later(delay_s, callback)
+            self._timer = None

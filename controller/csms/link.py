@@ -50,9 +50,8 @@ class Link:
         self._station = station
         self._protocol = protocol
         self._dialect = DIALECTS[protocol]
-        self._caller = Caller(self._new_call_id)
+        self._caller = Caller(station.call_numbers)
         self._held: deque[tuple[int | None, bytes]] = deque()
-        self._id_prefix = ""
         self._boot_wait_ends_s: float | None = None
         self._heard_s = 0.0
         self._probed_s: float | None = None
@@ -73,7 +72,7 @@ class Link:
 
     def open(self, now_s: float, wall_s: float) -> Output:
         # Message ids must not repeat for a charger, even after we restart.
-        self._id_prefix = f"{int(wall_s):x}"
+        self._caller.id_prefix = f"{int(wall_s):x}"
         self._heard_s = now_s
         self._boot_wait_ends_s = now_s + BOOT_WAIT_S
         self._queue_set_up()
@@ -197,10 +196,6 @@ class Link:
         if self._probed_s is not None:
             return self._probed_s + settings.call_timeout_s
         return self._heard_s + SILENT_HEARTBEATS * max(1.0, settings.heartbeat_s)
-
-    def _new_call_id(self) -> str:
-        self._station.calls_made += 1
-        return f"{self._id_prefix}-{self._station.calls_made}"
 
     def _error(self, id_: str, code: str, description: str) -> bytes:
         return frames.error(id_, self._dialect.ERROR_CODES.get(code, code), description)

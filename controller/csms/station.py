@@ -1,5 +1,7 @@
 """What the edge remembers of a charger from one link to the next."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -24,7 +26,7 @@ class Station:
     """Likewise, but a limit of 0 does not count: that may pass in any unit."""
     meter_interval_s: int | None = None
     """What its metering was last set up for."""
-    calls_made: int = 0
+    call_numbers: Iterator[int] = field(default_factory=itertools.count)
     statuses: Statuses = field(default_factory=Statuses)
     limits: OutsideLimits = field(default_factory=OutsideLimits)
     unlisted: set[int] = field(default_factory=set)
