@@ -5,16 +5,21 @@ import socket
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from benchmarks.machine import hardware
 from benchmarks.markdown import table
+from controller.cli.sim.cars import as_sessions, from_scenario
 from controller.model.errors import UserError
+from controller.model.settings import SchedulerSettings
+from controller.planning.replay import replay
+from controller.sitefile import load_site
 
 SPEED = 720
 SEED = 0
-CHARGER_A, LINE_LIMIT_A, IMBALANCE_LIMIT_A = 10, 300, 120
+CHARGER_A, LINE_LIMIT_A, IMBALANCE_LIMIT_A = 10, 200, 80
 WIRINGS = {"even": (60, 60, 60), "60/30/10": (108, 54, 18)}
 SETTLE_S, LEASE_S = 0.1, 60
 
@@ -62,7 +67,14 @@ def play(chargers_per_line: tuple[int, ...], folder: Path) -> dict[str, Any]:
     return verdict
 
 
-def _row(name: str, verdict: dict[str, Any]) -> list[object]:
+def replayed_tardiness_h(folder: Path) -> float:
+    """The same day under the same policy, where nothing takes any time."""
+    site = load_site(folder / "site.toml", secrets=False)
+    site = replace(site, scheduler=SchedulerSettings())
+    return replay(site, as_sessions(from_scenario(site, 1, SEED))).metrics.total_tardiness_h
+
+
+def _row(name: str, verdict: dict[str, Any], replayed_h: float) -> list[object]:
     return [
         name,
         " / ".join(f"{peak_a:g}" for peak_a in verdict["peak_a"]),
@@ -70,7 +82,8 @@ def _row(name: str, verdict: dict[str, Any]) -> list[object]:
         f"{verdict['worst_imbalance_a']:g}",
         f"{verdict['longest_imbalance_s']:.2f}",
         f"{verdict['cars_charged']} of {verdict['cars']}",
-        f"{verdict['tardiness_h']:.1f}",
+        f"{verdict['tardiness_h']:.0f}",
+        f"{replayed_h:.0f}",
         f"{verdict['pauses'] / verdict['cars']:.1f}",
         f"{verdict['duration_s']:.0f}",
     ]
@@ -80,10 +93,11 @@ def section(data: Path | None) -> str:
     rows = []
     for name, chargers_per_line in WIRINGS.items():
         with tempfile.TemporaryDirectory() as folder:
-            rows.append(_row(name, play(chargers_per_line, Path(folder))))
+            verdict = play(chargers_per_line, Path(folder))
+            rows.append(_row(name, verdict, replayed_tardiness_h(Path(folder))))
     head = (
         *("Lines", "Peak (A)", "Overloads", "Worst imbalance (A)", "Longest over its limit (s)"),
-        *("Cars charged", "Tardiness (h)", "Pauses per car", "Run (s)"),
+        *("Cars charged", "Tardiness (h)", "In a replay (h)", "Pauses per car", "Run (s)"),
     )
     return f"""\
 ## A garage day over websockets
@@ -98,7 +112,7 @@ until the last car is charged.
 
 The figures are those of the simulator's site meter, which adds up what the cars draw at every
 change. Seconds are real ones. Tardiness is in the day's own hours, where a real second of delay
-counts as {SPEED / 60:g} minutes, so it is higher than in a replay.
+counts as {SPEED / 60:g} minutes. The replay is of the same day with no delays.
 
 Measured on {hardware()}.
 """

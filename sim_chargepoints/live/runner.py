@@ -124,7 +124,7 @@ class LivePark:
         """Unplug every car, so that the CSMS is left with no transaction open."""
         self.park.send_everyone_home(self.now())
         self._flush()
-        self._stop.clear()
+        self._stop.clear()  # Only a second stop cuts this wait short.
         stations = self.park.stations.values()
         await self.until(lambda: all(each.idle or not each.online for each in stations), _GOODBYE_S)
 

@@ -41,7 +41,7 @@ async def test_the_demo_plays_a_day_and_then_stays_open_with_cars_to_look_at(tmp
     assert (page.status_code, "CP01" in page.text) == (200, True)
     assert "12 of 12 cars got their energy" in out
     assert re.search(r"triphase +live +64 A", out)
-    assert re.search(r"Uncontrolled +replayed +OVER 128 A", out)
+    assert re.search(r"Uncontrolled +replayed +OVERLOAD 128 A", out)
     assert re.search(r"subscriber got [1-9]\d+ messages", out)
 
 

@@ -108,8 +108,8 @@ def test_hashed_passwords_must_be_given_in_the_clear(tmp_path):
     path = write_site(tmp_path, secret=f'password_hash = "{hash_password(PASSWORD)}"')
     with pytest.raises(UserError, match=r"only a hash .* --password-file"):
         access.site_and_csms(path, None, access.Credentials())
-    for name in ("CP1", "CP2"):
-        (tmp_path / name).write_text(f"secret of {name}\n")
+    for name, encoding in (("CP1", "utf-8-sig"), ("CP2", "utf-16")):
+        (tmp_path / name).write_text(f"secret of {name}\r\n", encoding)
     _, csms = access.site_and_csms(path, None, access.Credentials(None, str(tmp_path / "{id}")))
     assert csms.passwords == {"CP1": "secret of CP1", "CP2": "secret of CP2"}
     assert csms.url == "ws://127.0.0.1:9000/ocpp"

@@ -7,9 +7,9 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from controller.cli.sim.cars import as_sessions
 from controller.model.site import Site
 from controller.planning.replay import UNCONTROLLED, replay
-from controller.planning.sessions import Session
 from sim_chargepoints.specs import Visit
 from sim_chargepoints.verdict import Verdict
 
@@ -28,10 +28,7 @@ class Row:
 
 def rows(site: Site, visits: Sequence[Visit], verdict: Verdict) -> list[Row]:
     """`site` and `visits` are those of the day in real time."""
-    sessions = [
-        Session(line, visit.charger, visit.arrival_s, visit.car.due_s, visit.car.energy_kwh)
-        for line, visit in enumerate(visits, start=1)
-    ]
+    sessions = as_sessions(visits)
     lateness = (verdict.cars_late, verdict.tardiness_h, verdict.worst_tardiness_h)
     found = [Row("triphase", True, max(verdict.peak_a), *lateness)]
     for policy, name in _REPLAYED.items():
@@ -53,7 +50,7 @@ def comparison(found: Sequence[Row], limit_a: float) -> Table:
         table.add_row(
             row.name,
             "live" if row.live else "replayed",
-            Text(f"{'OVER ' if over else ''}{row.peak_a:.0f} A", "red" if over else "green"),
+            Text(f"{'OVERLOAD ' if over else ''}{row.peak_a:.0f} A", "red" if over else "green"),
             str(row.cars_late),
             f"{row.tardiness_h:.1f}",
             f"{row.worst_tardiness_h:.1f}",

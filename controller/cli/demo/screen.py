@@ -17,7 +17,7 @@ WIDTH = 80
 
 _BAR_CELLS = 25
 _HISTORY_CELLS = 30
-_LEVELS = "▁▂▃▄▅▆▇█"
+_LEVELS = "▁▂▃▄▅▆▇"
 _LINE_STYLES = ("cyan", "magenta", "blue")
 _STATE_STYLES = {"charging": "green", "waiting": "yellow", "overdue": "red", "ready": "default"}
 

@@ -36,7 +36,7 @@ def _finite(value: float | None) -> float | None:
 
 @reading_flags
 def command(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")],
     *,
     sessions: Annotated[
         Path | None, _flag(_CARS, metavar="FILE", help="Take the cars from a sessions file.")
@@ -109,7 +109,7 @@ def command(
         str | None, _flag(_ACCESS, metavar="FILE", help="Their keys, if in files of their own.")
     ] = None,
     wait_s: Annotated[
-        float, _flag(_ACCESS, min=0, callback=_finite, help="For it to set the chargers up.")
+        float, _flag(_ACCESS, min=0, callback=_finite, help="How long the CSMS has to set them up.")
     ] = 30.0,
     duration_s: Annotated[
         float | None, typer.Option(min=0, callback=_finite, help="Run for so many real seconds.")

@@ -10,6 +10,7 @@ from websockets.uri import parse_uri
 from controller.model.errors import UserError
 from controller.model.site import Charger, Site
 from controller.sitefile import load_site
+from controller.sitefile.text import read_text
 from sim_chargepoints.live.sockets import Csms
 
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "": "127.0.0.1", "::": "::1"}
@@ -67,10 +68,9 @@ def _password(charger: Charger, site: Site, given: Credentials) -> str | None:
     if given.password_file:
         path = Path(given.password_file.replace("{id}", charger.id))
         try:
-            return path.read_text("utf-8-sig").strip()
-        except (OSError, UnicodeError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-            raise UserError(f"--password-file: cannot read {path}: {cause}.") from None
+            return read_text(path).content.strip()
+        except OSError as error:
+            raise UserError(f"--password-file: cannot read {path}: {_why(error)}.") from None
     if given.password is not None:
         return given.password
     if charger.password and not charger.password.hashed:

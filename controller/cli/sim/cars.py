@@ -26,6 +26,20 @@ def from_file(site: Site, path: Path, reading: ReadOptions) -> list[Visit]:
     return [_visit(session, evses[session.charger]) for session in sessions]
 
 
+def as_sessions(visits: Sequence[Visit]) -> list[Session]:
+    """A scenario's cars, for a replay."""
+    return [
+        Session(
+            line,
+            str(EvseId(visit.charger, visit.evse)),
+            visit.arrival_s,
+            visit.car.due_s,
+            visit.car.energy_kwh,
+        )
+        for line, visit in enumerate(visits, start=1)
+    ]
+
+
 def usual_reaction_s(site: Site, speed: float) -> float:
     """Quick enough for the time that the site gives its cars."""
     return min(_REACTION_S / speed, site.ocpp.settle_s / 2)

@@ -84,9 +84,10 @@ async def run(trial: Trial, stop: asyncio.Event) -> Result:
         await _set_up(live, trial)
 
         start_s = live.now()
-        _begin(live, trial, start_s)
-        building.begin(start_s)
-        await _play(live, trial)
+        if not stop.is_set():
+            _begin(live, trial, start_s)
+            building.begin(start_s)
+            await _play(live, trial)
         verdict = judge(live.catch_up(), trial.speed, trial.grace_s)
         result = Result(verdict, trial.speed, live.now() - start_s, live.park.finished)
         await live.clear_out()
