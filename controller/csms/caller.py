@@ -45,6 +45,7 @@ class Caller:
         self._commands: list[_Job] = []
         self._chores: dict[object, _Job] = {}
         self._outstanding: _Outstanding | None = None
+        self._given_up: _Outstanding | None = None
         self._timeouts = 0
         self._ignored: Counter[str] = Counter()
         self.is_deaf = False
@@ -73,6 +74,9 @@ class Caller:
 
     def replied(self, id_: str | None, reply: Reply) -> None:
         """Take a reply. One to any call but the outstanding one is dropped."""
+        if self._given_up and id_ == self._given_up.id:
+            # It is slow, which is no reason to stop asking.
+            self._ignored[self._given_up.request.topic] = 0
         call = self._outstanding
         if call is None or id_ not in (call.id, None):
             return
@@ -89,7 +93,7 @@ class Caller:
         self._ignored[call.request.topic] += 1
         # A charger that ignores only chores is still under control, so it keeps its link.
         self.is_deaf = call.job.evse is not None and self._timeouts >= MOST_TIMEOUTS
-        self._outstanding, call.job.reply = None, NO_REPLY
+        self._outstanding, self._given_up, call.job.reply = None, call, NO_REPLY
 
     def advance(
         self, now_s: float, timeout_s: float, held_back: Container[int | None]

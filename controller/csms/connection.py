@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from http import HTTPStatus
+from time import thread_time
 from typing import Protocol, cast
 
 from websockets.frames import DATA_OPCODES, CloseCode, Frame, Opcode
@@ -150,11 +151,11 @@ class Connection(asyncio.BufferedProtocol):
                 if pause_s:
                     self._set_timer(pause_s, self.resume)
                 return
-            self._throttle.spend(len(self._backlog[0].data), len(self._backlog))
+            backlog, frame, began_s = len(self._backlog), self._backlog.popleft(), thread_time()
+            self._hand_over(frame, self._listener)
+            self._throttle.spend(len(frame.data), thread_time() - began_s, backlog)
             if self._throttle.is_flooded:
                 self.close(f"more than {FRAMES_PER_S} frames a second", CloseCode.POLICY_VIOLATION)
-                return
-            self._hand_over(self._backlog.popleft(), self._listener)
         if self._websocket.eof_sent:
             self.close(str(self._websocket.parser_exc or "closed by the charger"))
         self._transport.resume_reading()

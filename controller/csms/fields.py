@@ -8,6 +8,9 @@ Payload: TypeAlias = dict[str, Any]
 
 _LONGEST_TEXT = 255
 _LONGEST_LABEL = 50
+_ITEMS_AT_EACH_END = 64
+"""A long array is a history, of which only the beginning and the end matter."""
+
 # "1,234" could be either a thousand or one, so it is left unread.
 _DECIMAL_COMMA = re.compile(r"\s*\d+,\d{1,2}\s*")
 
@@ -18,9 +21,10 @@ def table(value: object) -> Payload:
 
 def tables(value: object) -> list[Payload]:
     """The objects in an array. A bare object counts as an array of one."""
-    if isinstance(value, list):
-        return [item for item in value if isinstance(item, dict)]
-    return [value] if isinstance(value, dict) else []
+    items = value if isinstance(value, list) else [value]
+    if len(items) > 2 * _ITEMS_AT_EACH_END:
+        items = items[:_ITEMS_AT_EACH_END] + items[-_ITEMS_AT_EACH_END:]
+    return [item for item in items if isinstance(item, dict)]
 
 
 def text(value: object) -> str | None:

@@ -7,6 +7,9 @@ BURST_FRAMES = 1000
 BYTES_PER_FRAME = 2048
 """A frame counts once more for each of these that it holds."""
 
+CORE_SHARE = 0.2
+"""Frames that are costly to read count for more, so that no link takes more of a core."""
+
 FLOOD_FRAMES = 2000
 """A charger that has used half its burst is refused after this many more frames of backlog."""
 
@@ -34,9 +37,9 @@ class Throttle:
         self._filled_s = now_s
         return 0.0 if self._tokens > 0 else _SHORTEST_PAUSE_S - self._tokens / FRAMES_PER_S
 
-    def spend(self, size_bytes: int, backlog: int) -> None:
+    def spend(self, size_bytes: int, cpu_s: float, backlog: int) -> None:
         """Count a frame. `backlog` is how many were waiting, itself included."""
-        self._tokens -= 1 + size_bytes // BYTES_PER_FRAME
+        self._tokens -= max(1 + size_bytes // BYTES_PER_FRAME, cpu_s / CORE_SHARE * FRAMES_PER_S)
         if self._tokens > BURST_FRAMES / 2:
             self._pushed = 0
         elif backlog > _HONEST_BACKLOG:

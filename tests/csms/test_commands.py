@@ -249,3 +249,15 @@ def test_a_charger_that_cannot_be_asked_for_readings_is_left_alone(bench, reply)
         bench.command(ReadMeter(FIRST))
         bench.answer_all(lambda *_: reply)
     assert (bench.calls, bench.closed) == ([], None)
+
+
+def test_a_charger_that_is_only_slow_is_still_asked_for_readings():
+    bench = Bench(V16).settled()
+    for _ in range(5):
+        bench.command(ReadMeter(FIRST))
+        overtaken = bench.pending_id
+        bench.command(grant())
+        bench.wait(3)
+        bench.raw(f'[3,"{overtaken}",{{"status":"Accepted"}}]')
+        bench.answer(ACCEPTED)
+    assert len(bench.sent("TriggerMessage")) == 5

@@ -57,14 +57,14 @@ async def test_a_small_frame_that_would_unpack_to_50_mb_is_refused_unpacked():
         assert peak_bytes < 5_000_000
 
 
-def frames_passed(seconds, backlog):
+def frames_passed(seconds, backlog, cpu_s=0.0):
     """How many frames a throttle lets through to a charger that is never short of them."""
     bucket, now_s, count = Throttle(0.0), 0.0, 0
     while now_s < seconds and not bucket.is_flooded:
         if pause_s := bucket.pause_s(now_s):
             now_s += pause_s
         else:
-            bucket.spend(100, backlog)
+            bucket.spend(100, cpu_s, backlog)
             count += 1
     return count, bucket.is_flooded
 
@@ -73,6 +73,11 @@ def test_a_charger_that_awaits_each_reply_is_slowed_down_but_never_refused():
     count, refused = frames_passed(60, backlog=2)
     assert count == pytest.approx(BURST_FRAMES + 60 * FRAMES_PER_S, rel=0.01)
     assert not refused
+
+
+def test_costly_frames_get_no_more_than_a_fifth_of_a_core():
+    count, _ = frames_passed(600, backlog=1, cpu_s=0.1)
+    assert count * 0.1 == pytest.approx(600 / 5, rel=0.01)
 
 
 def test_a_charger_that_keeps_pushing_is_refused_within_five_seconds():

@@ -95,6 +95,15 @@ def test_the_newest_entry_wins_in_any_order_and_an_old_current_is_forgotten():
     assert reading_of(old, new) == reading_of(new, old) == Reading(register_wh=200, soc_percent=40)
 
 
+def test_a_long_history_gives_its_first_and_its_last_register():
+    bench = Bench(V16).settled()
+    history = [entry(sample(str(n)), after_s=n - 1000) for n in range(1, 1000)]
+    begin = entry(sample("0", context="Transaction.Begin"), after_s=-1000)
+    bench.say(*meter_values(V16, begin, *history, transactionId=7))
+    (event,) = bench.seen(Transaction)
+    assert (event.first_register_wh, event.reading.register_wh) == (0, 999)
+
+
 def test_entries_of_one_moment_are_read_together():
     entries = (entry(sample("16", CURRENT), after_s=-1), entry(sample("200")))
     assert reading_of(*entries) == Reading(current_a=16, register_wh=200)
