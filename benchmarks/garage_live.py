@@ -52,7 +52,16 @@ def play(chargers_per_line: tuple[int, ...], folder: Path) -> dict[str, Any]:
         port = free.getsockname()[1]
     site = folder / "site.toml"
     site.write_text(site_file(chargers_per_line, port))
-    flags = ("--scenario", "1", "--seed", str(SEED), "--speed", str(SPEED), "--json")
+    flags: tuple[str, ...] = (
+        "--scenario",
+        "1",
+        "--seed",
+        str(SEED),
+        "--speed",
+        str(SPEED),
+        "--json",
+    )
+    flags += ("--wait-s", "120")
     with (
         (folder / "controller.log").open("w") as log,
         subprocess.Popen([*_TRIPHASE, "run", site], stderr=log) as controller,

@@ -89,12 +89,21 @@ class LivePark:
             self.catch_up()
         return True
 
-    async def set_up(self, timeout_s: float) -> list[str]:
-        """Wait until the CSMS has taken the stations on. Return those that it has not.
+    async def set_up(self, patience_s: float) -> list[str]:
+        """Wait until the CSMS has taken the stations on, or has got no further for `patience_s`.
 
-        Raise `SimulationError` if it refuses any, or has taken on none.
+        Return those that are offline. Raise `SimulationError` if it refuses any, or accepts none.
         """
-        await self.until(lambda: self._refused() or self._all_set_up(), timeout_s)
+        stations = self.park.stations.values()
+        furthest, hopeful_s = 0, self.now()
+
+        def over() -> bool:
+            nonlocal furthest, hopeful_s
+            if (progress := sum(each.online + each.has_defaults for each in stations)) > furthest:
+                furthest, hopeful_s = progress, self.now()
+            return self._all_set_up() or self.now() >= hopeful_s + patience_s
+
+        await self.until(lambda: self._refused() or over())
         offline = [charger for charger, each in self.park.stations.items() if not each.online]
         if failed := self._refused() or (offline if len(offline) == len(self.sockets) else []):
             failure = self.sockets[failed[0]].failure

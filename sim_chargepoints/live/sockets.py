@@ -155,7 +155,8 @@ def _failure(error: Exception) -> Failure:
                 answer += ". Check the charger's id and its password or certificate"
             return Failure(answer, refused=status < 500 and status != 429)
         case ssl.SSLCertVerificationError():
-            return Failure(f"its certificate is not trusted: {error.verify_message}", refused=True)
+            why = error.verify_message.rstrip(".")
+            return Failure(f"its certificate is not trusted: {why}", refused=True)
         case ssl.SSLError():
             return Failure(f"TLS failed: {error.reason or error}", refused=True)
         case ConnectionRefusedError():

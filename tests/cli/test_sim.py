@@ -10,14 +10,17 @@ from typer.testing import CliRunner
 from websockets.asyncio.server import basic_auth
 
 from controller.cli.main import build_app
-from controller.cli.sim import access, broker, choices
+from controller.cli.sim import access, broker, cars, choices
+from controller.cli.sim.run import Trial, run
 from controller.model.errors import UserError
 from controller.model.passwords import hash_password
 from controller.model.settings import MqttSource
+from controller.planning.sessions import ReadOptions
 from controller.sitefile import load_site
 from sim_chargepoints.behaviours import Behaviour
 from sim_chargepoints.live.runner import live_park
-from sim_chargepoints.specs import SiteLimits
+from sim_chargepoints.live.sockets import Csms
+from sim_chargepoints.specs import CarSpec, SiteLimits, Visit
 from tests.sim_chargepoints.live.plain_csms import plain_csms
 
 PASSWORD = "0123456789abcdef"
@@ -59,6 +62,15 @@ async def test_a_csms_that_controls_nothing_gets_a_failing_verdict(tmp_path):
     assert (verdict["delivered_kwh"], verdict["tardiness_h"]) == pytest.approx((6.9, 0.5), abs=1e-3)
     assert {("CP1", "NotifyEVChargingNeeds"), ("CP2", "StopTransaction")} <= set(csms.calls)
     assert b"no default limit" in err
+
+
+async def test_the_timetable_is_judged_too(tmp_path):
+    always = '[[timetable]]\nstart = "00:00"\nend = "00:00"\nline_limit_a = 6\n'
+    site = load_site(write_site(tmp_path, 20, more=always), secrets=False)
+    stations, visits = choices.stations(site, "1.6", [], 1), [Visit("CP1", 0, CarSpec(1e-4, 1))]
+    async with plain_csms() as csms:
+        result = await run(Trial(site, Csms(csms.url), stations, visits), asyncio.Event())
+    assert result.verdict.broken[0].startswith("L1 reached 10.0 A against a limit of 6 A")
 
 
 async def test_ctrl_c_ends_the_transactions_and_gives_the_verdict_so_far(tmp_path):
@@ -150,6 +162,25 @@ def test_the_listing_names_every_behaviour_and_needs_no_site():
 def test_a_mistake_in_a_flag_is_named(tmp_path, flags, message):
     with pytest.raises(UserError, match=message):
         invoke("sim", write_site(tmp_path), *flags)
+
+
+def test_a_sessions_file_gives_each_car_its_own_stay_and_limits(tmp_path):
+    (tmp_path / "day.csv").write_text(
+        "charger,arrival,departure,energy_kwh,phases,max_a\n"
+        "CP2,2026-01-05T08:00Z,2026-01-05T09:00Z,4.6,1,8\n"
+    )
+    site = load_site(write_site(tmp_path), secrets=False)
+    (visit,) = cars.from_file(site, tmp_path / "day.csv", ReadOptions())
+    assert (visit.charger, visit.departure_s - visit.arrival_s) == ("CP2", 3600)
+    assert visit.car == CarSpec(4.6, visit.departure_s, phases=1, max_a=8)
+
+
+def test_a_share_of_the_cars_is_silent_and_all_carry_listed_tokens(tmp_path):
+    tokens = '[ocpp]\nauthorize = "list"\n[[token]]\nid = "ALICE"\n[[token]]\nid = "BOB"\n'
+    site = load_site(write_site(tmp_path, more=tokens), secrets=False)
+    visits = cars.with_habits(cars.from_scenario(site, 1, 0), site, 0.5, silent_share=0.5, seed=0)
+    assert sorted(visit.car.tells_needs for visit in visits) == [False, True]
+    assert [visit.car.id_token for visit in visits] == ["ALICE", "BOB"]
 
 
 def test_building_steps_are_read_in_order():

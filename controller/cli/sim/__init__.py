@@ -109,8 +109,8 @@ def command(
         str | None, _flag(_ACCESS, metavar="FILE", help="Their keys, if in files of their own.")
     ] = None,
     wait_s: Annotated[
-        float, _flag(_ACCESS, min=0, callback=_finite, help="How long the CSMS has to set them up.")
-    ] = 30.0,
+        float, _flag(_ACCESS, min=0, callback=_finite, help="Patience with a CSMS that stalls.")
+    ] = 20.0,
     duration_s: Annotated[
         float | None, typer.Option(min=0, callback=_finite, help="Run for so many real seconds.")
     ] = None,

@@ -48,7 +48,7 @@ class Trial:
     speed: float = 1.0
     building: Sequence[BuildingStep] = ()
     mqtt: bool = False
-    wait_s: float = 30.0
+    wait_s: float = 20.0
     duration_s: float | None = None
     grace_s: float = 2.0
 
@@ -81,11 +81,13 @@ async def run(trial: Trial, stop: asyncio.Event) -> Result:
         await _serve_meter(stack, trial, building)
         if trial.mqtt:
             await _use_broker(trial, live, building)
+        if site.timetable:
+            _follow_timetable(live, site)
         await _set_up(live, trial)
 
         start_s = live.now()
         if not stop.is_set():
-            _begin(live, trial, start_s)
+            _invite_cars(live, trial, start_s)
             building.begin(start_s)
             await _play(live, trial)
         verdict = judge(live.catch_up(), trial.speed, trial.grace_s)
@@ -132,14 +134,16 @@ async def _set_up(live: LivePark, trial: Trial) -> None:
         _say(f"The CSMS gave {len(unlimited):,} of them no default limit, such as {unlimited[0]}.")
 
 
-def _begin(live: LivePark, trial: Trial, start_s: float) -> None:
+def _invite_cars(live: LivePark, trial: Trial, start_s: float) -> None:
     origin_s = min(visit.arrival_s for visit in trial.visits)
     visits = sped_up(trial.visits, trial.speed, origin_s, start_s)
     live.expect(visits)
     length = duration(max(visit.car.due_s for visit in visits) - start_s)
     _say(f"{len(visits):,} cars are coming, and the last is due in {length}. Ctrl-C ends the run.")
-    site = trial.site
-    for step in supply_steps(site, start_s, start_s + _WEEK_S) if site.timetable else ():
+
+
+def _follow_timetable(live: LivePark, site: Site) -> None:
+    for step in supply_steps(site, live.now(), live.now() + _WEEK_S):
         power_kw = step.total_a * site.voltage_v / 1000
         restrict = partial(live.park.meter.restrict, line_a=step.line_a, power_kw=power_kw)
         live.at(step.start_s, restrict)
