@@ -82,6 +82,12 @@ class Link:
         """Note traffic that is no OCPP frame, such as a ping or a pong."""
         self._heard_s, self._probed_s = now_s, None
 
+    def suspect(self, now_s: float) -> None:
+        """The link may be dead. The next `wake` asks for a heartbeat, and silence then ends it."""
+        if self._probed_s is None:
+            self._probed_s = now_s
+            self._caller.add_chore("probe", exchanges.probe(self._dialect))
+
     def receive(self, data: bytes | str, now_s: float, wall_s: float) -> Output:
         out = Output()
         if self._closed:
@@ -132,8 +138,7 @@ class Link:
         if now_s >= self._silence_ends_s():
             if self._probed_s is not None:
                 return self.close(f"silent for {now_s - self._heard_s:.0f} s")
-            self._probed_s = now_s
-            self._caller.add_chore("probe", exchanges.probe(self._dialect))
+            self.suspect(now_s)
         if now_s >= self._station.limits.deadline_s:
             out.events += self._station.limits.advance(now_s)
         return self._advance(now_s, out)
@@ -176,7 +181,7 @@ class Link:
         flaw = schema.check(call.payload)
         reply = handler(call.payload, incoming)
         if flaw:
-            self._warn(out, call.action, f"Accepted {call.action}, although {flaw}")
+            self._warn(out, flaw, f"Accepted {call.action}, although {flaw}")
         return reply
 
     def _advance(self, now_s: float, out: Output) -> Output:

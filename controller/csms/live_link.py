@@ -14,11 +14,14 @@ from controller.model.commands import Command
 from controller.model.ports import Inbox
 from controller.model.site import Site
 
+FIRST_PING_S = 2.0
+"""Whatever the traffic, one early ping finds out whether the charger answers them."""
+
 PING_AFTER_S = 15.0
 """A link that has been silent this long is pinged."""
 
-PONG_WAIT_S = 10.0
-"""Holds only for a charger that has answered a ping before: some never do."""
+PONG_WAIT_S = 5.0
+"""Then a charger that has answered pings before has to answer a call. Some never answer pings."""
 
 _MOST_HELD_REPLIES = 32
 
@@ -43,15 +46,13 @@ class LiveLink:
         self._on_end = on_end
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
-        self._heard_s = self._loop.time()
-        self._pinged_s: float | None = None
-        self._answers_pings = False
+        self._ping_due_s = self._loop.time() + FIRST_PING_S
+        self._pong_due_s = math.inf
+        self._was_pinged = self._answers_pings = False
         self._is_over = False
 
     def start(self) -> None:
         self._connection.listen(self)
-        # This first ping finds out whether later ones can be relied on.
-        self._connection.ping()
         self._act(self._link.open(self._loop.time(), time.time()))
 
     def send(self, command: Command) -> None:
@@ -73,9 +74,9 @@ class LiveLink:
         return self._link.held_replies >= _MOST_HELD_REPLIES
 
     def on_message(self, data: bytes) -> None:
-        self._heard_s, self._pinged_s = self._loop.time(), None
+        self._put_off_pings()
         try:
-            out = self._link.receive(data, self._heard_s, time.time())
+            out = self._link.receive(data, self._loop.time(), time.time())
         except Exception as error:
             # A traceback could show the frame, and with it an id token.
             log.error("frame_failed", charger=self._charger, error=type(error).__name__)
@@ -84,9 +85,9 @@ class LiveLink:
             self._act(out)
 
     def on_other_frame(self, *, is_pong: bool) -> None:
-        self._heard_s, self._pinged_s = self._loop.time(), None
-        self._answers_pings |= is_pong
-        self._link.heard(self._heard_s)
+        self._put_off_pings()
+        self._answers_pings |= is_pong and self._was_pinged
+        self._link.heard(self._loop.time())
         self._set_timer()
 
     def on_closed(self, reason: str) -> None:
@@ -116,16 +117,15 @@ class LiveLink:
         self._act(self._link.release(self._loop.time()))
         self._connection.resume()
 
-    def _ping_deadline_s(self) -> float:
-        if self._pinged_s is None:
-            return self._heard_s + PING_AFTER_S
-        return self._pinged_s + PONG_WAIT_S if self._answers_pings else math.inf
+    def _put_off_pings(self) -> None:
+        if self._was_pinged:
+            self._ping_due_s, self._pong_due_s = self._loop.time() + PING_AFTER_S, math.inf
 
     def _set_timer(self) -> None:
         """Most deadlines only move later, and a timer that fires early costs less than a reset."""
         if self._is_over:
             return
-        deadline_s = min(self._link.deadline_s, self._ping_deadline_s())
+        deadline_s = min(self._link.deadline_s, self._ping_due_s, self._pong_due_s)
         if self._timer is None or deadline_s < self._timer.when():
             if self._timer:
                 self._timer.cancel()
@@ -133,10 +133,11 @@ class LiveLink:
 
     def _wake(self) -> None:
         self._timer, now_s = None, self._loop.time()
-        if now_s >= self._ping_deadline_s():
-            if self._pinged_s is not None:
-                self.close("it has stopped answering pings", CloseCode.GOING_AWAY)
-                return
-            self._pinged_s = now_s
+        if now_s >= self._ping_due_s:
+            self._ping_due_s, self._was_pinged = math.inf, True
+            self._pong_due_s = now_s + PONG_WAIT_S if self._answers_pings else math.inf
             self._connection.ping()
+        elif now_s >= self._pong_due_s:
+            self._pong_due_s = math.inf
+            self._link.suspect(now_s)
         self._act(self._link.wake(now_s))

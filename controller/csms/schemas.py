@@ -38,7 +38,8 @@ class Schema:
         try:
             self.validator.validate(payload)
         except jsonschema_rs.ValidationError as fault:
-            place = "/".join(map(str, fault.instance_path)) or "the payload"
+            names = [step for step in fault.instance_path if isinstance(step, str)]
+            place = names[-1] if names else "the payload"
             return f"{place} breaks the schema's rule '{fault.schema_path[-1]}'"
         return None
 

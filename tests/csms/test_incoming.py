@@ -68,6 +68,12 @@ def test_a_harmless_flaw_is_accepted_with_one_warning(version, flaw):
     assert len(bench.warnings) == 1
 
 
+def test_the_same_flaw_in_other_messages_brings_no_further_warning(bench, version):
+    for action, payload in (start(version), status(version, "Faulted"), ("Heartbeat", {})):
+        bench.say(action, payload | {"colour": "red"})
+    assert len(bench.warnings) == 1
+
+
 def test_a_warning_never_quotes_an_id_token(bench, version):
     bench.say(*start(version, token="SECRET" * 10))
     assert bench.seen(Transaction)[0].id_token == "SECRET" * 10

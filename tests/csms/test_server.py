@@ -95,30 +95,58 @@ async def test_a_charger_that_ignores_commands_is_disconnected():
         assert inbox.seen(Disconnected) == [Disconnected("CP1")]
 
 
-class NeverPongs(ClientConnection):
+class Pinged(ClientConnection):
+    """A client that lets the test see each ping, and decide whether it is answered."""
+
+    answers = True
+
     def connection_made(self, transport):
-        send_frame = self.protocol.send_frame
-        self.protocol.send_frame = lambda frame: frame.opcode is Opcode.PONG or send_frame(frame)
+        self.pings, send_frame = asyncio.Queue(), self.protocol.send_frame
+
+        def send(frame):
+            if frame.opcode is Opcode.PONG:
+                self.pings.put_nowait(frame)
+            if self.answers or frame.opcode is not Opcode.PONG:
+                send_frame(frame)
+
+        self.protocol.send_frame = send
         super().connection_made(transport)
 
 
-async def test_pings_find_a_dead_link_but_are_not_held_against_one_that_never_answers(monkeypatch):
+class NeverPongs(Pinged):
+    answers = False
+
+
+@pytest.fixture
+def quick_pings(monkeypatch):
+    for name in ("FIRST_PING_S", "PING_AFTER_S", "PONG_WAIT_S"):
+        monkeypatch.setattr(live_link, name, 0.01)
+
+
+@pytest.mark.usefixtures("quick_pings")
+async def test_pings_find_a_dead_link_but_are_not_held_against_one_that_never_answers():
     async with (
-        running() as (csms, inbox),
+        running(site_of(call_timeout_s=0.05)) as (csms, inbox),
         dial(csms, "CP2", create_connection=NeverPongs) as never,
-        dial(csms) as dying,
+        dial(csms, create_connection=Pinged) as dying,
     ):
-        # After two round trips, the pong for the opening ping has arrived.
-        assert await is_served(dying)
-        assert await is_served(dying)
-        dying.transport.pause_reading()
-        monkeypatch.setattr(live_link, "PING_AFTER_S", 0.01)
-        monkeypatch.setattr(live_link, "PONG_WAIT_S", 0.01)
+        await never.pings.get()
+        await dying.pings.get()
+        dying.answers = False
+        await dying.wait_closed()
+        assert inbox.seen(Disconnected) == [Disconnected("CP1")]
         assert await is_served(never)
-        await dying.send('[2,"last","Heartbeat",{}]')
-        assert await inbox.until(Disconnected) == [Disconnected("CP1")]
-        assert await is_served(never)
-        dying.transport.abort()
+
+
+@pytest.mark.usefixtures("quick_pings")
+async def test_a_charger_that_gives_up_pongs_but_answers_calls_keeps_its_link():
+    async with running() as (csms, inbox), dial(csms, create_connection=Pinged) as socket:
+        await socket.pings.get()
+        socket.answers = False
+        while (await accept_until(socket, "TriggerMessage"))["requestedMessage"] != "Heartbeat":
+            pass
+        assert await is_served(socket)
+        assert inbox.seen(Disconnected) == []
 
 
 async def test_a_reload_drops_only_removed_chargers_and_changed_passwords():
