@@ -3,7 +3,17 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from controller.model.currents import EPSILON_A, LINE_NAMES, LINES, ZERO, Amps, amps, minus, plus
+from controller.model.currents import (
+    EPSILON_A,
+    LINE_NAMES,
+    LINES,
+    ZERO,
+    Amps,
+    amps,
+    highest,
+    minus,
+    plus,
+)
 
 GRID = ""
 """The grid connection, among the circuits."""
@@ -40,10 +50,17 @@ class Budget:
         for node in self._path(circuits):
             self.load_a[node] = plus(self.load_a[node], more_a)
 
-    def admit(self, circuits: tuple[str, ...], before_a: Amps, after_a: Amps) -> bool:
-        """Raise one ceiling, if that breaks no limit. `after_a` is nowhere below `before_a`."""
-        more_a = minus(after_a, before_a)
-        if self.broken(circuits, [line for line in LINES if more_a[line] > EPSILON_A], more_a):
+    def admit(
+        self, circuits: tuple[str, ...], ceiling_a: Amps, peak_a: Amps, vouched: tuple[int, ...]
+    ) -> bool:
+        """Lift one ceiling to `peak_a`, if every limit then holds where it rises.
+
+        The limits must hold on the `vouched` lines too, though the ceiling may not rise there: it
+        can stand for a current that does not flow, which is no licence to start one.
+        """
+        more_a = minus(highest(ceiling_a, peak_a), ceiling_a)
+        lines = [line for line in LINES if more_a[line] > EPSILON_A or line in vouched]
+        if self.broken(circuits, lines, more_a):
             return False
         self.add(circuits, more_a)
         return True

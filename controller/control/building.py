@@ -10,6 +10,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
+from controller.control.budget import total
 from controller.model.currents import LINE_NAMES, LINES, ZERO, Amps, amps, highest, lowest, minus
 from controller.model.settings import MeterSettings
 from controller.model.site import Site
@@ -58,6 +59,7 @@ class Building:
     _suspect: tuple[int, float] | None = None
     """The line and the reading that could not be true."""
     _chargers: tuple[Amps, Amps] = (ZERO, ZERO)
+    _freed: list[tuple[float, Amps]] = field(default_factory=list)
     _sure: _Recent = field(default_factory=_Recent)
     _possible: _Recent = field(default_factory=_Recent)
     _upper: _Recent = field(default_factory=_Recent)
@@ -84,7 +86,18 @@ class Building:
         left_a = minus(site.line_limit_a, self.reserved_a)
         return amps(max(0.0, each - site.meter.margin_a) for each in left_a)
 
+    def unconfirmed_a(self, meter: MeterSettings, now_s: float) -> Amps:
+        """Budget that was freed after the last reading. No raise may use it before the next.
+
+        A car may have drawn less than was thought, and so have hidden some of the building's load.
+        """
+        if not (meter.includes_chargers and self.believed(meter, now_s)):
+            self._freed.clear()
+        return total(freed_a for _, freed_a in self._freed)
+
     def chargers_draw(self, now_s: float, sure_a: Amps, possible_a: Amps) -> None:
+        if (freed_a := highest(minus(self._chargers[1], possible_a), ZERO)) != ZERO:
+            self._freed.append((now_s, freed_a))
         self._chargers = (sure_a, possible_a)
         self._sure.add(now_s, sure_a, _METER_LAG_S)
         self._possible.add(now_s, possible_a, _METER_LAG_S)
@@ -94,6 +107,7 @@ class Building:
             self.fault = "it reads far more than the connection can carry"
             return
         self.chargers_draw(now_s, *self._chargers)
+        self._freed = [entry for entry in self._freed if entry[0] > now_s - _METER_LAG_S]
         lower_a = upper_a = reading_a
         if meter.includes_chargers:
             lower_a = minus(reading_a, self._possible.most())
@@ -115,7 +129,7 @@ class Building:
         )
         if max(map(abs, minus(self.estimate_a, self.skew_a))) > _DEAD_BAND_A:
             self.skew_a = self.estimate_a
-        self._estimates.add(now_s, self.estimate_a, meter.raise_delay_s)
+        self._estimates.add(now_s, self.estimate_a, max(meter.raise_delay_s, reported_s))
         self.reserved_a = amps(map(_follow, self.reserved_a, self._estimates.most()))
 
     def _judge(self, meter: MeterSettings, reading_a: Amps, sustained: bool) -> None:

@@ -185,6 +185,7 @@ class Core:
         if everything:
             self._refresh_all()
             self._state.unsaved.evses.update(self._state.evses)
+            self._state.unsaved.site = True
         return memory.take_unsaved(self._state)
 
     def wake(self) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from controller.control import bookings, room, upkeep
 from controller.control.balance import Balance
-from controller.control.budget import GRID, Budget, Limits, total
+from controller.control.budget import Budget, Limits, total
 from controller.control.dispatch import Dispatcher, common_lease_end_s
 from controller.control.state import State
 from controller.control.steps import Stepper
@@ -35,6 +35,9 @@ def decide(state: State, search_failed: bool) -> Decision:
         if evse.pending:
             refresh(state, evse)
 
+    if meter := state.site.meter:
+        _tell_building(state)
+        ceilings.add((), state.building.unconfirmed_a(meter, state.clock.now_s))
     out = Dispatcher(state, ceilings, common_lease_end_s(state))
     reachable = [e for e in evses if e.online and e.pending is None and not e.retired]
     upkeep.secure(state, out, reachable)
@@ -47,10 +50,15 @@ def decide(state: State, search_failed: bool) -> Decision:
     unfinished = upkeep.maintain(state, out, reachable)
 
     _alarm_if_beyond_control(state, fixed)
-    if state.site.meter:
-        sure_a = total(evse.standing.draw_a for evse in evses)
-        state.building.chargers_draw(state.clock.now_s, sure_a, ceilings.load_a[GRID])
+    if meter:
+        _tell_building(state)
     return Decision(out.at_once, out.once_stored, problem, steps[0].line_a, unfinished)
+
+
+def _tell_building(state: State) -> None:
+    standings = [evse.standing for evse in state.evses.values()]
+    sure_a, possible_a = total(s.draw_a for s in standings), total(s.ceiling_a for s in standings)
+    state.building.chargers_draw(state.clock.now_s, sure_a, possible_a)
 
 
 def _allocate(state: State, problem: Problem, search_failed: bool) -> Allocation:

@@ -44,7 +44,9 @@ class Dispatcher:
         raises = ledger.default_a is not None and config.fallback_a > ledger.default_a
         if raises and state.disk_failed:
             return
-        if not self._admit(evse, on_lines(config.fallback_a * raises, config.lines)):
+        if raises and not self._admit(
+            evse, on_lines(config.fallback_a, config.lines), config.lines
+        ):
             return
         if raises:
             ledger.default_a = config.fallback_a
@@ -64,8 +66,13 @@ class Dispatcher:
         raises = not evse.ledger.covers(grant)
         if raises and state.disk_failed:
             return False
-        peak_a = on_lines(grant.current_a + evse.car.overdraw_a, lines)
-        if not self._admit(evse, highest(peak_a, on_lines(grant.fallback_a, evse.config.lines))):
+        peak_a = highest(
+            on_lines(grant.current_a + evse.car.overdraw_a, lines),
+            on_lines(grant.fallback_a, evse.config.lines),
+        )
+        granted_a = evse.granted_a(state.clock.now_s)
+        cuts = grant.current_a == grant.fallback_a or grant.current_a < granted_a
+        if not self._admit(evse, peak_a, () if cuts else lines):
             return False
 
         if line is not None:
@@ -77,9 +84,8 @@ class Dispatcher:
         self._send(evse, self._command(evse, session, grant, evse.pending.serial), raises)
         return True
 
-    def _admit(self, evse: EvseState, peak_a: Amps) -> bool:
-        ceiling_a = evse.standing.ceiling_a
-        return self.ceilings.admit(evse.config.circuits, ceiling_a, highest(ceiling_a, peak_a))
+    def _admit(self, evse: EvseState, peak_a: Amps, vouched: tuple[int, ...]) -> bool:
+        return self.ceilings.admit(evse.config.circuits, evse.standing.ceiling_a, peak_a, vouched)
 
     def _grant(
         self, evse: EvseState, session: Session, current_a: float, lines: tuple[int, ...]
@@ -117,6 +123,7 @@ class Dispatcher:
         drawn_a = max(evse.measured_a) if evse.measured_s >= evse.changed_s else 0.0
         shows = drawn_a > max(grant.current_a + tolerance_a(grant.current_a), DRAWING_A)
         evse.cut = "awaited" if shows and evse.confirmed and grant.current_a < before_a else None
+        evse.cut_stamp_s = now_s + evse.charger.clock.offset_s
         kind = "current_changed"
         if ran != (grant.current_a > grant.fallback_a):
             kind = "charging_stopped" if ran else "charging_started"

@@ -158,6 +158,8 @@ class EvseState:
     accepted_a: float = 0.0
     cut: Literal["awaited", "seen"] | None = None
     """Whether the meter has shown the car following its last cut."""
+    cut_stamp_s: float = -math.inf
+    """When that was sent, by the charger's clock. An older reading shows nothing."""
     resend: bool = False
     backoff: Backoff = field(default_factory=Backoff)
     failing: bool = False

@@ -3,6 +3,7 @@
 import math
 
 from controller.control import energy
+from controller.control.clock import SAME_CLOCK_S
 from controller.control.evse import DRAWING_A, EvseState, tolerance_a, uses_all
 from controller.control.jobs import remaining_kwh
 from controller.control.standing import permitted_a
@@ -72,6 +73,7 @@ def take_reading(state: State, evse: EvseState, reading: Reading, stamp_s: float
         evse.meters = True
         if session and None not in reading.phase_a[: len(evse.config.lines)]:
             _learn_lines(state, evse, session, measured_a)
+        _watch_cut(state, evse, max(measured_a), stamp_s)
         exact = reading.phase_a != (None, None, None) or reading.current_a is not None
         _take_current(state, evse, measured_a, exact or len(evse.config.lines) == 1)
     if session and reading.register_wh is not None:
@@ -134,6 +136,13 @@ def _learn_lines(state: State, evse: EvseState, session: Session, measured_a: Am
         state.changed(evse)
 
 
+def _watch_cut(state: State, evse: EvseState, level_a: float, stamp_s: float | None) -> None:
+    granted_a = evse.granted_a(state.clock.now_s)
+    recent = stamp_s is None or stamp_s >= evse.cut_stamp_s - SAME_CLOCK_S
+    if evse.cut == "awaited" and recent and level_a <= granted_a + tolerance_a(granted_a):
+        evse.cut = "seen"
+
+
 def _take_current(state: State, evse: EvseState, measured_a: Amps, exact: bool) -> None:
     now_s = state.clock.now_s
     level_a, before_a = max(measured_a), max(evse.measured_a)
@@ -141,8 +150,6 @@ def _take_current(state: State, evse: EvseState, measured_a: Amps, exact: bool) 
     if evse.read_at_s <= now_s:
         evse.read_at_s = math.inf
     granted_a = evse.granted_a(now_s)
-    if evse.cut == "awaited" and level_a <= granted_a + tolerance_a(granted_a):
-        evse.cut = "seen"
     _check_obedience(state, evse, measured_a)
     if level_a >= DRAWING_A and evse.session:
         _drawing(state, evse)

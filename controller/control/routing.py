@@ -95,16 +95,16 @@ def _for_charger(
 
 
 def _grid_read(state: State, event: events.GridRead) -> Effect:
-    site, building, now_s = state.site, state.building, state.clock.now_s
-    if site.meter is None:
+    site, meter, building, now_s = state.site, state.site.meter, state.building, state.clock.now_s
+    if meter is None:
         return Effect()
 
     def verdict() -> object:
-        believed = site.meter and building.believed(site.meter, now_s)
-        return building.limit_a(site, now_s), room.building_skew_a(state), believed, building.fault
+        usable_a = building.limit_a(site, now_s), building.unconfirmed_a(meter, now_s)
+        return usable_a, room.building_skew_a(state), building.believed(meter, now_s)
 
     before = verdict()
-    building.read(site, site.meter, now_s, event.current_a)
+    building.read(site, meter, now_s, event.current_a)
     return Effect(routine=before == verdict())
 
 

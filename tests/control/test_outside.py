@@ -18,7 +18,13 @@ def metered(*behaviours, lag_s=0.0, site=None, **meter):
     settings = MeterSettings(ModbusSource("127.0.0.1", (0, 2, 4)), **meter)
     site = site_of(
         *(charger("A", max_a=32.0), charger("B", max_a=32.0)),
-        **{"limit_a": 63, "scheduler": {"mode": "variable"}, "meter": settings, **(site or {})},
+        **{
+            "limit_a": 63,
+            "scheduler": {"mode": "variable"},
+            "meter": settings,
+            "ocpp": {"meter_interval_s": 10.0},
+            **(site or {}),
+        },
     )
     rig = started(site, *behaviours)
     rig.meter.set_building(rig.now, (10, 10, 10))

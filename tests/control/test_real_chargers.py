@@ -5,7 +5,7 @@ import pytest
 from controller.model.commands import SetDefault, StopTransaction
 from controller.model.events import Connected, Transaction
 from controller.model.views import State
-from sim_chargepoints.behaviours import Behaviour as B
+from sim_chargepoints.behaviours import Behaviour
 from tests.control.helpers import ALL, charger, limits_sent, longest_s, site_of, started
 
 pytestmark = pytest.mark.parametrize("version", ["2.0.1", "1.6"])
@@ -26,13 +26,40 @@ def hand_over_from_a_to_b(rig):
 
 
 HARMLESS = [
-    *(B.IGNORES_FIRST_LIMIT, B.WATTS_ONLY, B.STACK_ZERO_ONLY, B.ANSWERS_ERROR),
-    *(B.ANSWERS_TRUNCATED, B.ANSWERS_NOTHING, B.HALF_OPEN, B.NO_PONGS),
-    *(B.LONG_SERIAL, B.UNKNOWN_FIELD, B.UNKNOWN_ENUM),
-    *(B.CLOCK_1970, B.CLOCK_BEHIND, B.CLOCK_AHEAD, B.NO_TIME_ZONE),
-    *(B.NO_UNIT, B.KILO_UNITS, B.KWH_AS_WH, B.MULTIPLIER, B.REGISTER_RESETS),
-    *(B.ONE_PHASE_READING, B.ENERGY_ONLY, B.NO_READINGS, B.LATE_READINGS),
-    *(B.REPEATS_START, B.SEQ_NO_ZERO, B.REPLAYS_LATE, B.SEPARATE_READINGS, B.CHARGING_AT_ZERO),
+    *(
+        Behaviour.IGNORES_FIRST_LIMIT,
+        Behaviour.WATTS_ONLY,
+        Behaviour.STACK_ZERO_ONLY,
+        Behaviour.ANSWERS_ERROR,
+    ),
+    *(
+        Behaviour.ANSWERS_TRUNCATED,
+        Behaviour.ANSWERS_NOTHING,
+        Behaviour.HALF_OPEN,
+        Behaviour.NO_PONGS,
+    ),
+    *(Behaviour.LONG_SERIAL, Behaviour.UNKNOWN_FIELD, Behaviour.UNKNOWN_ENUM),
+    *(Behaviour.CLOCK_1970, Behaviour.CLOCK_BEHIND, Behaviour.CLOCK_AHEAD, Behaviour.NO_TIME_ZONE),
+    *(
+        Behaviour.NO_UNIT,
+        Behaviour.KILO_UNITS,
+        Behaviour.KWH_AS_WH,
+        Behaviour.MULTIPLIER,
+        Behaviour.REGISTER_RESETS,
+    ),
+    *(
+        Behaviour.ONE_PHASE_READING,
+        Behaviour.ENERGY_ONLY,
+        Behaviour.NO_READINGS,
+        Behaviour.LATE_READINGS,
+    ),
+    *(
+        Behaviour.REPEATS_START,
+        Behaviour.SEQ_NO_ZERO,
+        Behaviour.REPLAYS_LATE,
+        Behaviour.SEPARATE_READINGS,
+        Behaviour.CHARGING_AT_ZERO,
+    ),
 ]
 
 
@@ -53,7 +80,7 @@ def test_both_cars_charge_within_the_limit_and_are_counted_once(version, behavio
     assert {kind for kind, _ in rig.alarms()} <= {"clock"}
 
 
-@pytest.mark.parametrize("behaviour", [B.IGNORES_ZERO, B.IGNORES_LIMITS])
+@pytest.mark.parametrize("behaviour", [Behaviour.IGNORES_ZERO, Behaviour.IGNORES_LIMITS])
 def test_one_that_keeps_drawing_is_budgeted_told_again_alarmed_and_stopped_last(version, behaviour):
     rig = started(None, behaviour, version=version)
     hand_over_from_a_to_b(rig)
@@ -68,7 +95,7 @@ def test_one_that_keeps_drawing_is_budgeted_told_again_alarmed_and_stopped_last(
 
 
 def test_an_overload_is_shed_within_two_seconds_of_the_reading(version):
-    rig = started(None, B.IGNORES_LIMITS, version=version)
+    rig = started(None, Behaviour.IGNORES_LIMITS, version=version)
     rig.plug("B", reaction_s=1)
     rig.run(30)
     rig.plug("A", due_h=20)
@@ -84,7 +111,7 @@ def test_an_overload_is_shed_within_two_seconds_of_the_reading(version):
 
 
 def test_a_disobedient_charger_is_not_stopped_while_there_is_current_to_spare(version):
-    rig = started(site_of(limit_a=32), B.IGNORES_LIMITS, version=version)
+    rig = started(site_of(limit_a=32), Behaviour.IGNORES_LIMITS, version=version)
     stay = rig.plug("A", 1)
     rig.run(30)
     rig.pause("A")
@@ -94,7 +121,7 @@ def test_a_disobedient_charger_is_not_stopped_while_there_is_current_to_spare(ve
 
 
 def test_one_that_disobeys_is_caught_by_its_register_alone(version):
-    rig = started(None, B.IGNORES_ZERO, B.ENERGY_ONLY, version=version)
+    rig = started(None, Behaviour.IGNORES_ZERO, Behaviour.ENERGY_ONLY, version=version)
     hand_over_from_a_to_b(rig)
     rig.run(900)
     assert "disobeys" in raised(rig)
@@ -102,7 +129,7 @@ def test_one_that_disobeys_is_caught_by_its_register_alone(version):
 
 
 def test_one_that_rejects_its_default_while_idle_is_budgeted_in_full_until_plug_in(version):
-    rig = started(None, B.REJECTS_IDLE_ZERO, version=version)
+    rig = started(None, Behaviour.REJECTS_IDLE_ZERO, version=version)
     assert rig.view("A").budget_a == (16, 0, 0)
     assert rig.alarms() == {("no_default", "A")}
     rig.plug("B", 1)
@@ -116,7 +143,7 @@ def test_one_that_rejects_its_default_while_idle_is_budgeted_in_full_until_plug_
 
 def test_one_that_ends_transactions_at_zero_works_with_a_fallback(version):
     site = site_of(charger("A", fallback_a=6.0), charger("B"), limit_a=22)
-    rig = started(site, B.ENDS_AT_ZERO, version=version)
+    rig = started(site, Behaviour.ENDS_AT_ZERO, version=version)
     rig.plug("B", 2)
     rig.run(30)
     stay = rig.plug("A", 4, due_h=20)
@@ -129,13 +156,13 @@ def test_one_that_ends_transactions_at_zero_works_with_a_fallback(version):
 
 def test_one_that_resumes_at_full_power_is_told_again(version):
     site = site_of(charger("A", max_a=32.0), charger("B"), scheduler={"mode": "variable"})
-    rig = started(site, B.RESUMES_AT_FULL, version=version)
+    rig = started(site, Behaviour.RESUMES_AT_FULL, version=version)
     hand_over_from_a_to_b(rig)
     assert rig.run_until_charged(3)
     assert 0 < longest_s(rig.meter.overloads) < 2.5
 
 
-@pytest.mark.parametrize("behaviour", [B.FORGETS_OFFLINE, B.FORGETS_ON_REBOOT])
+@pytest.mark.parametrize("behaviour", [Behaviour.FORGETS_OFFLINE, Behaviour.FORGETS_ON_REBOOT])
 def test_a_forgetful_one_is_budgeted_in_full_while_away_and_told_again(version, behaviour):
     rig = started(site_of(charger("A", forgets=True), charger("B")), behaviour, version=version)
     rig.plug("B", 3, reaction_s=0.5)
@@ -143,7 +170,7 @@ def test_a_forgetful_one_is_budgeted_in_full_while_away_and_told_again(version, 
     rig.plug("A", 30, due_h=30)
     rig.run(30)
     rig.network.cut("A", 900)
-    if behaviour == B.FORGETS_ON_REBOOT:
+    if behaviour == Behaviour.FORGETS_ON_REBOOT:
         rig.power_cut("A", 30)
     rig.run(120)
     assert (rig.draw_a("A"), rig.draw_a("B")) == (16, 0)
@@ -155,7 +182,7 @@ def test_a_forgetful_one_is_budgeted_in_full_while_away_and_told_again(version, 
 
 def test_one_that_ignores_calls_is_made_to_reconnect_and_delays_nobody(version):
     site = site_of(charger("A", (1,)), charger("B"))
-    rig = started(site, B.IGNORES_CALLS, version=version)
+    rig = started(site, Behaviour.IGNORES_CALLS, version=version)
     rig.plug("B", reaction_s=0)
     assert rig.run(0.5, lambda: rig.draw_a("B"))
     rig.run(300)
@@ -164,7 +191,9 @@ def test_one_that_ignores_calls_is_made_to_reconnect_and_delays_nobody(version):
     assert not rig.alarms()
 
 
-@pytest.mark.parametrize("behaviour", [B.CLOCK_1970, B.CLOCK_BEHIND, B.CLOCK_AHEAD])
+@pytest.mark.parametrize(
+    "behaviour", [Behaviour.CLOCK_1970, Behaviour.CLOCK_BEHIND, Behaviour.CLOCK_AHEAD]
+)
 def test_a_lease_ends_on_time_whatever_the_chargers_clock_says(version, behaviour):
     rig = started(site_of(limit_a=32), behaviour, version=version)
     rig.plug("A", 50, reaction_s=0)
@@ -176,7 +205,7 @@ def test_a_lease_ends_on_time_whatever_the_chargers_clock_says(version, behaviou
     assert rig.meter.cars_a == (0, 0, 0)
 
 
-@pytest.mark.parametrize("behaviours", [(), (B.REPLAYS_LATE,)])
+@pytest.mark.parametrize("behaviours", [(), (Behaviour.REPLAYS_LATE,)])
 def test_sessions_that_came_and_went_offline_are_recorded_and_not_revived(version, behaviours):
     rig = started(None, *behaviours, version=version)
     rig.plug("A", 50, leaves_h=0.1)
@@ -197,7 +226,7 @@ def test_sessions_that_came_and_went_offline_are_recorded_and_not_revived(versio
 
 
 def test_a_car_that_does_not_wake_frees_its_share_and_raises_an_alarm(version):
-    rig = started(None, B.CAR_SLEEPS, version=version)
+    rig = started(None, Behaviour.CAR_SLEEPS, version=version)
     first, _ = hand_over_from_a_to_b(rig)
     assert rig.run(7200, lambda: ("car_asleep", "A") in rig.alarms())
     rig.run(10)
@@ -210,7 +239,7 @@ def test_a_car_that_does_not_wake_frees_its_share_and_raises_an_alarm(version):
 
 def test_the_default_policy_pauses_too_seldom_to_tire_a_car(version):
     site = site_of(scheduler={"policy": "hill-climb", "min_run_s": 900})
-    rig = started(site, B.CAR_TIRES, version=version)
+    rig = started(site, Behaviour.CAR_TIRES, version=version)
     stays = [rig.plug(name, 15, due_h=12) for name in "AB"]
     assert rig.run_until_charged(11)
     assert all(stay.ready_s for stay in stays)

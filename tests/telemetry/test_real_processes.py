@@ -1,14 +1,12 @@
 """`triphase run`, `triphase sim` and Mosquitto, each in a process of its own."""
 
-import asyncio
 import json
 import signal
-import sys
-from contextlib import asynccontextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from tests.broker import free_port, until
+from tests.processes import triphase
 
 PREFIX = "triphase/site"
 PASSWORD = "0123456789abcdef"
@@ -32,32 +30,10 @@ def write_site(folder: Path, broker_port: int, chargers: int, energy_kwh: float)
     (folder / "cars.csv").write_text("\n".join(["charger,arrival,due,energy_kwh", *cars]))
 
 
-@asynccontextmanager
-async def triphase(folder: Path, command: str, *options: str):
-    with (folder / f"{command}.log").open("w") as log:
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "controller", command, "site.toml", *options),
-            cwd=folder,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=log,
-        )
-    try:
-        yield process
-    finally:
-        if process.returncode is None:
-            process.terminate()
-        await process.wait()
-
-
 def cars(folder: Path, *options: str):
     return triphase(
         folder, "sim", "--sessions", "cars.csv", "--reaction-s", "0", "--json", *options
     )
-
-
-def logged(folder: Path) -> list[dict]:
-    whole_lines = (folder / "run.log").read_text().split("\n")[:-1]
-    return [json.loads(line) for line in whole_lines]
 
 
 def queue(watch) -> dict[int, str]:
@@ -94,7 +70,7 @@ async def test_a_due_time_from_mosquitto_pub_moves_a_car_up_the_queue(broker, tm
 
 async def test_charging_goes_on_while_the_broker_is_stopped_and_started(broker, tmp_path):
     def starts_since_the_alarm() -> int:
-        events = [entry.get("alarm", entry["event"]) for entry in logged(tmp_path)]
+        events = [entry.get("alarm", entry["event"]) for entry in controller.log]
         return events[events.index("mqtt") :].count("charging_started") if "mqtt" in events else 0
 
     write_site(tmp_path, broker.port, chargers=40, energy_kwh=0.002)
@@ -107,10 +83,10 @@ async def test_charging_goes_on_while_the_broker_is_stopped_and_started(broker, 
         async with broker.watch() as watch:
             await until(lambda: all(watch.on(f"{PREFIX}/charger/CP{n}") for n in range(1, 41)))
             await watch.latest(f"{PREFIX}/alarms", lambda alarms: b"broker" not in alarms.payload)
-            simulator.send_signal(signal.SIGINT)
-            verdict = json.loads(await simulator.stdout.read())
-            controller.kill()
+            simulator.process.send_signal(signal.SIGINT)
+            verdict = json.loads(await simulator.process.stdout.read())
+            controller.process.kill()
             await watch.latest(f"{PREFIX}/status", lambda status: status.payload == b"offline")
     assert (verdict["ok"], verdict["peak_a"]) == (True, [10, 0, 0])
     assert verdict["delivered_kwh"] > 0.002  # More than the first car took.
-    assert PASSWORD not in (tmp_path / "run.log").read_text()
+    assert PASSWORD not in str(controller.log)

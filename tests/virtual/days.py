@@ -134,6 +134,7 @@ class Day:
         self.rig = Rig(
             self.site, specs, seed=self.seed, disk=self.disk, outlooks=False, watched=self.watched
         )
+        self.happened = self.rig.happened
         self.visits = list(_visits(rng, self.site))
         self.rig.park.expect(self.visits)
         self.calm_s = MIDNIGHT_S + 22 * HOUR_S
@@ -148,6 +149,10 @@ class Day:
         rig.run_until_charged(within_h=24)
         faults = [f"overload: {b}" for b in rig.meter.overloads if not self._excused(b)]
         return faults + [f"not charged: {s.visit}" for s in rig.park.stays if not s.over]
+
+    @property
+    def excused_overloads(self):
+        return sum(map(self._excused, self.rig.meter.overloads))
 
     def _excused(self, breach):
         """Nothing can stop a building from drawing more. The cars have to make way in time."""
@@ -199,6 +204,7 @@ class Day:
         return self.rng.choice([2, 30, 600, 2 * HOUR_S]) * self.rng.uniform(0.5, 1.5)
 
     def _drop_link(self, _now):
+        self.happened["links dropped"] += 1
         charger = self.rng.choice(self.site.chargers).id
         self.rig.network.cut(charger, self._outage_s(), self.rng.choice([0.0, 25.0]))
 
@@ -218,9 +224,12 @@ class Day:
         self.rig.park.at(self.rig.now + self._outage_s(), lambda _: self.rig.start())
 
     def _jump_wall_clock(self, _now):
-        self.rig.set_wall_clock(self.rng.choice([0.0, 1.0, -1.0]) * self._outage_s())
+        error_s = self.rng.choice([0.0, 1.0, -1.0]) * self._outage_s()
+        self.happened["wall clock jumps"] += error_s != self.rig.wall_error_s
+        self.rig.set_wall_clock(error_s)
 
     def _silence_meter(self, now):
+        self.happened["meter outages"] += 1
         self.rig.meter_silent = True
         self.rig.park.at(now + self._outage_s(), lambda _: setattr(self.rig, "meter_silent", False))
 

@@ -106,18 +106,22 @@ class Network:
                 socket = self.at_station.get(station.spec.id)
                 frames, hangup = station.take_frames(), station.take_hangup()
                 for frame in frames if socket else ():
-                    if not (frame[1] == "3" and self._chance(self.weather.lost_answer)):
+                    if not (
+                        frame[1] == "3" and self._chance(self.weather.lost_answer, "answers lost")
+                    ):
                         self._up(socket, frame)
                 if socket and hangup:
                     self._hang_up(socket, 25.0 if hangup == "abandon" else LATENCY_S * 2)
                 elif not socket and station.powered and self.rig.core:
                     self.dial(station.spec.id, 2.0)
 
-    def _chance(self, chance):
-        return chance and self.rng.random() < chance
+    def _chance(self, chance, name):
+        happens = chance and self.rng.random() < chance
+        self.rig.happened[name] += bool(happens)
+        return happens
 
     def _delay_s(self):
-        late = self._chance(self.weather.late)
+        late = self._chance(self.weather.late, "frames late")
         return self.rng.uniform(0, self.weather.latest_s) if late else LATENCY_S
 
     def _up(self, socket, frame):
@@ -130,9 +134,9 @@ class Network:
 
     def _down(self, socket, frame):
         if b'"SetChargingProfile"' in frame:
-            if self._chance(self.weather.lost_command):
+            if self._chance(self.weather.lost_command, "commands lost"):
                 return
-            if self._chance(self.weather.rejected):
+            if self._chance(self.weather.rejected, "commands rejected"):
                 self._up(socket, json.dumps([3, json.loads(frame)[1], {"status": "Rejected"}]))
                 return
         socket.down_s = max(socket.down_s + GAP_S, self.park.now + self._delay_s())
@@ -145,7 +149,7 @@ class Network:
 
     def _emit(self, socket, out):
         for frame in out.frames:
-            self._down(socket, self.rig.tamper(frame))
+            self._down(socket, frame)
         for event in out.events:
             self.rig.post(event)
         if not self._is_current(socket):

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -60,9 +61,8 @@ class Rig:
         self.park = CarPark(site_limits(site), stations, MIDNIGHT_S)
         self.network = Network(self, random.Random(seed))
         self.meter = self.park.meter
-        self.watched = watched
+        self.watched, self.happened = watched, Counter()
         self.notices, self.commands, self.events = [], [], []
-        self.tamper = lambda frame: frame
         self.core = None
         self.skew_s = self.wall_error_s = 0.0
         self.steps_to_crash, self.after_crash = math.inf, None
@@ -92,6 +92,7 @@ class Rig:
             self.network.dial(charger, self.network.rng.uniform(0.5, 5))
 
     def crash(self):
+        self.happened["controller crashes"] += 1
         self.core, self.steps_to_crash = None, math.inf
         self.network.controller_died()
 
@@ -144,6 +145,7 @@ class Rig:
 
         with self.park.station(self.now, charger) as station:
             if station.powered:
+                self.happened["charger power cuts"] += 1
                 station.power_off(self.now)
                 self.park.at(self.now + for_s, power_on)
 

@@ -1,0 +1,36 @@
+"""Whole days of random faults. `python -m benchmarks.faults SEED` replays one."""
+
+import pytest
+
+from controller.storage.store import Store
+from tests.virtual.days import Day
+from tests.virtual.rig import SqliteDisk
+from tests.virtual.sabotage import SABOTAGE
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_line_is_overloaded_and_every_car_is_charged(seed):
+    assert Day(seed).play() == []
+
+
+@pytest.mark.parametrize("seed", range(100, 104))
+def test_the_same_holds_with_the_state_in_sqlite(seed, tmp_path):
+    assert Day(seed, disk=SqliteDisk(Store(tmp_path))).play() == []
+
+
+@pytest.mark.parametrize("seed", range(200, 210))
+def test_without_faults_the_cars_make_way_for_the_building_in_seconds(seed):
+    assert Day(seed, faulty=False).play() == []
+
+
+def test_a_day_replays_exactly_from_its_seed():
+    days = [Day(7, watched=True), Day(7, watched=True)]
+    for day in days:
+        day.play()
+    assert days[0].rig.commands == days[1].rig.commands != []
+
+
+@pytest.mark.parametrize("name", SABOTAGE)
+def test_it_fails_when_a_safety_rule_is_taken_out(name):
+    with SABOTAGE[name]():
+        assert any("overload" in fault for seed in range(60) for fault in Day(seed).play())
