@@ -8,7 +8,7 @@ from controller.cli.reading import SessionsArgument, load_sessions, reading_flag
 from controller.cli.station import flags
 from controller.cli.station.job import Job
 from controller.cli.station.output import Result, proof, refusals_json, refusals_section, show
-from controller.cli.station.worker import best_within, deadline_from
+from controller.cli.station.worker import before_writing, best_within, deadline_from
 from controller.planning.sessions import ReadOptions
 from controller.planning.station.deadline import Deadline
 from controller.planning.station.values import Answer, Rounding, Rules, Station
@@ -33,7 +33,7 @@ def command(
     station = flags.station_from(chargers, grid_kw)
     check_outputs([schedule, report], [sessions])
     job = Job(load_sessions(sessions, reading), Rules(slot_s, Rounding(rounding)))
-    answer = best_within(deadline, partial(_search, job, station), _progress)
+    answer = best_within(before_writing(deadline), partial(_search, job, station), _progress)
     job.check(answer, serve="some")
     show(_result(job, answer), in_json, schedule, report)
 

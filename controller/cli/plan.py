@@ -11,7 +11,7 @@ from controller.cli.reading import SessionsArgument, load_sessions, reading_flag
 from controller.cli.station import flags
 from controller.cli.station.job import Job
 from controller.cli.station.output import Result, proof, show, tidy
-from controller.cli.station.worker import best_within, deadline_from
+from controller.cli.station.worker import before_writing, best_within, deadline_from
 from controller.planning.report import Section, Table
 from controller.planning.sessions import ReadOptions
 from controller.planning.station.deadline import Deadline
@@ -48,7 +48,7 @@ def command(
     station = flags.station_from(chargers, grid_kw)
     check_outputs([schedule, report], [sessions])
     job = Job(load_sessions(sessions, reading), Rules(slot_s, Rounding(rounding), variable))
-    answer = best_within(deadline, partial(_search, job, station), _progress)
+    answer = best_within(before_writing(deadline), partial(_search, job, station), _progress)
     job.check(answer, serve="in part")
     show(_result(job, answer), in_json, schedule, report)
 
@@ -79,6 +79,7 @@ def _result(job: Job, answer: Answer) -> Result:
         (str(r.id), job.when(r.arrival_s), f"{kwh:.2f}", "" if r.id in seated else "no charge")
         for r, kwh in sorted(missing.items(), key=lambda each: -each[1])
     ]
+    table = Table(("line", "arrival", "missing kWh", ""), rows)
     return Result(
         "Day-ahead plan",
         job,
@@ -95,6 +96,5 @@ def _result(job: Job, answer: Answer) -> Result:
             "variable": job.rules.variable,
             "short": [{"line": r.id, "missing_kwh": tidy(kwh)} for r, kwh in missing.items()],
         },
-        sections=[Section("Short", Table(("line", "arrival", "missing kWh", ""), rows))]
-        * bool(rows),
+        sections=[Section("Short", table)] if rows else [],
     )

@@ -21,7 +21,7 @@ from controller.cli.station.output import (
     show,
     tidy,
 )
-from controller.cli.station.worker import best_within, deadline_from
+from controller.cli.station.worker import before_writing, best_within, deadline_from
 from controller.model.currents import power_kw
 from controller.model.errors import UserError
 from controller.model.site import Site
@@ -66,6 +66,7 @@ def command(
     powers_w = powers_w or _powers_of(site)
     job = Job(load_sessions(sessions, reading, site), Rules(slot_s, Rounding(rounding)))
     placed = place(job.file.sessions, site) if site else ()
+    deadline = before_writing(deadline)
     for_grid = deadline.share(_GRID_SHARE) if site else deadline
     answer = best_within(for_grid, partial(_search, job, powers_w), _progress)
     job.check(answer, serve="all")
@@ -141,5 +142,5 @@ def _with_study(result: Result, site: Site, cars: Sequence[Session], deadline: D
     return replace(
         result,
         figures={**result.figures, "site": study_json(found, site)},
-        sections=[*study_sections(found, site), *result.sections],
+        advice=study_sections(found, site),
     )

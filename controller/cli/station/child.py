@@ -48,7 +48,7 @@ def _end_with_parent() -> None:
 def main() -> None:
     reporter = _Reporter(sys.stdout.buffer)
     sys.stdout = sys.stderr
-    event.register("numba:compile", reporter)
+    event.register("numba:compile", reporter)  # type: ignore[no-untyped-call]
     search, deadline = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     try:

@@ -39,9 +39,7 @@ class Job:
                 return f"its stay is too short: the fastest charger gives only {share} in time"
             case "chargers":
                 by = self.when(refusal.at_s or 0)
-                return (
-                    f"no charger that is fast enough is free for its stay, from {by} at the latest"
-                )
+                return f"the chargers that are fast enough are all taken during its stay, by {by}"
             case "grid":
                 return f"beside the accepted cars, the grid leaves room for only {share}"
 

@@ -5,7 +5,7 @@ import io
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
@@ -40,7 +40,10 @@ class Result:
     summary: Sequence[str]
     figures: Mapping[str, object]
     """The command's own part of the JSON."""
-    sections: Sequence[Section] = field(default_factory=tuple)
+    sections: Sequence[Section] = ()
+    """Lists of cars, which follow the charts."""
+    advice: Sequence[Section] = ()
+    """What comes straight after the summary."""
 
 
 def show(result: Result, in_json: bool, schedule: Path | None, report: Path | None) -> None:
@@ -141,7 +144,7 @@ def _schedule_section(result: Result) -> Section:
 
 def _as_text(result: Result) -> str:
     parts = ["\n".join(result.summary)]
-    for section in (*result.sections, _schedule_section(result)):
+    for section in (*result.advice, *result.sections, _schedule_section(result)):
         table = _table_lines(section.table) if section.table and section.table.rows else []
         if table or section.notes:
             parts.append("\n".join([section.title, *table, *section.notes]))
@@ -166,6 +169,7 @@ def _as_html(result: Result) -> str:
     load = Curve("Grid", _load_steps(result.answer, origin_s), limit)
     sections = [
         Section("Result", notes=result.summary),
+        *result.advice,
         Section("Load", chart=load_chart(axis, [load], unit="kW")),
         Section("Who charges when", chart=lanes_chart(axis, _lanes(result.answer, origin_s))),
         *result.sections,

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from controller.cli.station.output import tidy
 from controller.model.currents import LINE_NAMES
 from controller.model.site import Charger, Site
-from controller.planning.report import Section, Table
+from controller.planning.report import Chart, Section, Table
 from controller.planning.sizing.three_phase import Study, Trial
 
 
@@ -43,14 +43,12 @@ def study_sections(study: Study, site: Site) -> list[Section]:
 
 
 def _curve_section(study: Study, site: Site) -> Section:
-    worst_h = max((trial.tardiness_h for trial in study.curve.values()), default=0) or 1
     rows = [
         (
             f"{limit_a:g} A",
             f"{trial.tardiness_h:,.1f}",
             f"{trial.on_time_share:.1%}",
-            "#" * round(30 * trial.tardiness_h / worst_h)
-            + (f" {trial.stranded} cars can never charge" if trial.stranded else ""),
+            f"{trial.stranded} cars can never charge" if trial.stranded else "",
         )
         for limit_a, trial in study.curve.items()
     ]
@@ -62,7 +60,29 @@ def _curve_section(study: Study, site: Site) -> Section:
     if study.policy != site.scheduler.policy or not study.complete:
         notes.append(f"Raise --time-limit-s for the whole study under {site.scheduler.policy}.")
     table = Table(("line limit", "late h", "on time", ""), rows)
-    return Section("Tardiness against line limit", table, notes=notes)
+    chart = _curve_chart(study) if len(study.curve) > 1 else None
+    return Section("Tardiness against line limit", table, chart, notes)
+
+
+def _curve_chart(study: Study) -> Chart:
+    worst_h = max(trial.tardiness_h for trial in study.curve.values()) or 1
+    least_a, most_a = min(study.curve), max(study.curve)
+    points, marks = [], []
+    for limit_a, trial in study.curve.items():
+        x = 40 + 640 * (limit_a - least_a) / (most_a - least_a)
+        y = 200 - 175 * trial.tardiness_h / worst_h
+        points.append(f"{x:.0f},{y:.0f}")
+        marks.append(
+            f'<circle cx="{x:.0f}" cy="{y:.0f}" r="3" class="c0"/>'
+            f'<text x="{x:.0f}" y="{y - 12:.0f}">{trial.tardiness_h:,.0f}</text>'
+            f'<text x="{x:.0f}" y="215">{limit_a:g}</text>'
+        )
+    return Chart(
+        '<svg role="img" aria-label="Hours late against the line limit in amperes" '
+        'viewBox="0 0 720 245" text-anchor="middle"><path class="grid" d="M40 200H680"/>'
+        f'<polyline class="bar charge" points="{" ".join(points)}"/>{"".join(marks)}'
+        '<text x="360" y="235">Hours late, against the line limit in A</text></svg>'
+    )
 
 
 def _rewiring_section(study: Study) -> Section:

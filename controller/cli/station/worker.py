@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import typer
@@ -32,16 +33,22 @@ def deadline_from(time_limit_s: float) -> Deadline:
     return Deadline.after(time_limit_s - _START_UP_S)
 
 
+def before_writing(deadline: Deadline) -> Deadline:
+    """Call this once the input is read: the output takes about as long again."""
+    reading_s = min(deadline.clock() - deadline.start_s, deadline.left_s / 3)
+    return replace(deadline, end_s=deadline.end_s - reading_s)
+
+
 def best_within(
     deadline: Deadline,
     search: Callable[[Deadline], Iterator[_Result]],
     in_words: Callable[[_Result], str],
 ) -> _Result:
     """The last result that `search` yields in time, or before Ctrl-C. The first is waited for."""
-    # The search aims to end a little early, which leaves time to check and write its result.
-    follower = _Follower(deadline.share(0.96), in_words)
+    # The search aims to end a little early, so that its last result arrives in time.
+    follower = _Follower(deadline.share(0.98), in_words)
     try:
-        with _child((search, deadline.share(0.9))) as inbox, progress_line() as progress:
+        with _child((search, deadline.share(0.92))) as inbox, progress_line() as progress:
             follower.follow(inbox, progress)
     except KeyboardInterrupt:
         if follower.best is None:

@@ -9,7 +9,7 @@ from controller.planning.admission.bound import Market
 from controller.planning.admission.greedy import accept_what_fits, refusals
 from controller.planning.packing.compiled import seed
 from controller.planning.packing.prices import Descent
-from controller.planning.packing.retype import Choices, anneal, choices_for
+from controller.planning.packing.retype import Choices, anneal, choices_for, typical_goal
 from controller.planning.packing.rounds import cooling, rounds
 from controller.planning.packing.state import UNPLUGGED, Packing, copy_of, empty_packing, short
 from controller.planning.packing.stretch import Stretch, split
@@ -17,12 +17,12 @@ from controller.planning.packing.visits import in_file_order, visits_by_kind
 from controller.planning.station.deadline import Deadline
 from controller.planning.station.values import Answer, Request, Rules, Station
 
-_HOT, _COLD = 0.1, 0.02
+_HOT, _COLD = 0.05, 0.01
 """In requests."""
-_PRICE_WEIGHT = 0.8
+_PRICE_WEIGHT = 0.88
 """A car's profit is 1 less this much of what it would pay. The search so prefers, among equally
 many cars, those that leave the most room where room is scarce."""
-_LACK_WEIGHT = 1.8
+_LACK_WEIGHT = 1.4
 """To lack a typical request's energy costs this many requests."""
 _ROUNDING_ERROR = 1e-6
 
@@ -50,7 +50,8 @@ def admit(
 
 class _Search:
     def __init__(self, stretch: Stretch, station: Station) -> None:
-        self.stretch, self._station = stretch, station
+        self.stretch = stretch
+        station = station.with_at_most(stretch.most_parked)
         self._packing = empty_packing(stretch, station.grid_w)
         self._choices = choices_for(stretch, station)
         self._barred = np.isinf(self._choices.profit[:, :-1])
@@ -68,7 +69,7 @@ class _Search:
         self._tighten(effort // 2, deadline.share(0.4))
         packing, choices = self._packing, self._choices
         cars = np.flatnonzero(~self._barred.all(axis=1))
-        lack_price = _LACK_WEIGHT / float(np.median(choices.goal[cars, :-1].min(axis=1)))
+        lack_price = _LACK_WEIGHT / typical_goal(choices)
         most, best = len(self.visits), None
         for left, heat in cooling(effort * len(cars), _HOT, _COLD, deadline.share(1)):
             while left > 0 and most < self.bound:

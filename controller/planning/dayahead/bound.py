@@ -33,7 +33,7 @@ class Market:
         load_w, chosen = np.zeros(prices.shape[1]), np.zeros((len(cars), 2), np.int64)
         price, parking = prices[0] / self._unit_w, running_total(prices[1:])
         gain = _choose(self._packing, self._seating, price, parking, load_w, chosen, self._scratch)
-        parked = taken(chosen[:, 0], chosen[:, 1], cars["end"], prices[1:].shape)
+        parked = taken(chosen[:, 0], chosen[:, 1], self._seating.vacates, prices[1:].shape)
         slope = self._supply - np.vstack([load_w / self._unit_w, parked])
         return gain + float((self._supply * prices).sum()), slope
 
@@ -52,11 +52,11 @@ def _choose(
     total = 0.0
     for j in range(len(packing.cars)):
         car = packing.cars[j]
-        best, best_kind, best_start = 0.0, 0, car.end
+        best, best_kind, best_start = 0.0, 0, seating.vacates[j]
         for kind in range(len(parking)):
             _set_promises(packing, seating, j, kind, car.first, price, cheapest)
             for start in range(car.first, car.end):
-                rent = parking[kind, car.end] - parking[kind, start]
+                rent = parking[kind, seating.vacates[j]] - parking[kind, start]
                 if seating.promise[kind, car.row + start] - rent > best:
                     best = seating.promise[kind, car.row + start] - rent
                     best_kind, best_start = kind, start

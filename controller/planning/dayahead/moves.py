@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 from controller.planning.packing.compiled import chance, compiled, inner, pick
-from controller.planning.packing.flow import displace, fill, refill
-from controller.planning.packing.state import UNPLUGGED, Packing, commit, plug, undo
+from controller.planning.packing.flow import ANY_POWER, displace, fill, settle
+from controller.planning.packing.state import UNPLUGGED, Packing, plug
 from controller.planning.packing.stretch import Array
 
 _REPAIR_EFFORT = 50
@@ -25,7 +25,7 @@ class Seating(NamedTuple):
     charger: Array
     """By car."""
     vacates: Array
-    """By car, the first slot that begins after it has left."""
+    """By car, the first slot that begins after it has left, or else the end of the stretch."""
     kind: Array
     """By charger."""
     power: Array
@@ -108,17 +108,6 @@ def _consequences(
     return changed, gain, promised
 
 
-@inner
-def _settle(packing: Packing, around: int, lack: float, most_lack: float) -> bool:
-    """Repair the packing, and keep it unless the lack has gone from `lack` to over `most_lack`."""
-    refill(packing, around)
-    if packing.totals[0].lack > most_lack:
-        undo(packing, lack)
-        return False
-    commit(packing)
-    return True
-
-
 @compiled
 def anneal(packing: Packing, seating: Seating, effort: int, heat: float) -> None:
     totals = packing.totals[0]
@@ -128,8 +117,8 @@ def anneal(packing: Packing, seating: Seating, effort: int, heat: float) -> None
         slack = -heat * math.log(1 - chance())
         if not totals.variable and packing.cars[j].got < packing.cars[j].goal and chance() < 0.05:
             effort -= _REPAIR_EFFORT
-            displace(packing, j, 2**40)
-            _settle(packing, j, lack, lack + slack)
+            displace(packing, j, ANY_POWER)
+            settle(packing, j, lack, lack + slack)
             continue
         moved, one, other = _propose(packing, seating, j)
         if moved == 0:
@@ -143,6 +132,6 @@ def anneal(packing: Packing, seating: Seating, effort: int, heat: float) -> None
                 plug(packing, row[0], row[1], seating.power[row[1]], row[2], row[3])
             for i in range(changed):
                 fill(packing, seating.changed[i, 0], totals.nearby)
-            kept = _settle(packing, j, lack, lack + gain + slack)
+            kept = settle(packing, j, lack, lack + gain + slack)
         for i in range(0 if kept else moved):
             seating.charger[seating.moved[i, 0]] = seating.moved[i, 1]

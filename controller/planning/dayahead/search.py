@@ -30,7 +30,7 @@ from controller.planning.station.values import (
     Station,
 )
 
-_HOT, _COLD = 1.0, 0.02
+_HOT, _COLD = 0.5, 0.015
 """In what a slot on a middling charger gives a middling car."""
 
 
@@ -57,6 +57,7 @@ def plan(
 
 class _Search:
     def __init__(self, stretch: Stretch, station: Station, tolerance: float) -> None:
+        station = station.with_at_most(stretch.most_parked)
         self.stretch, self._station, self._tolerance = stretch, station, tolerance
         per_kwh = 3.6e6 / stretch.rules.slot_s
         self._need = np.array([request.energy_kwh for request in stretch.requests]) * per_kwh
@@ -136,9 +137,10 @@ def _seating(stretch: Stretch, station: Station, need: Array) -> Seating:
     if not stretch.rules.variable:
         in_slots = stretch.needs(powers_w.tolist()) * powers_w
         most = np.minimum(most, in_slots) * (powers_w <= station.grid_w)
+    vacates = np.ceil(stretch.departure_s / stretch.rules.slot_s) - stretch.origin
     return Seating(
         charger=np.full(len(stretch), UNPLUGGED),
-        vacates=np.ceil(stretch.departure_s / stretch.rules.slot_s).astype(int) - stretch.origin,
+        vacates=np.minimum(vacates, stretch.end.max()).astype(int),
         kind=np.append(np.repeat(np.arange(len(sizes)), sizes), UNPLUGGED),
         power=np.append(powers_w, 0),
         most=np.pad(most, ((0, 0), (0, 1))),

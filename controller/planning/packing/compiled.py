@@ -30,7 +30,7 @@ def compiled(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Like `compiled`, for a function that only compiled code calls. It compiles much sooner."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
 
 
 @compiled

@@ -6,8 +6,9 @@ the problem is NP-hard, and `displace` reaches packings that paths alone do not.
 """
 
 from controller.planning.packing.compiled import compiled, inner, pick
-from controller.planning.packing.state import Packing, add_draw
+from controller.planning.packing.state import Packing, add_draw, commit, undo
 
+ANY_POWER = 2**40
 _NOBODY = -1
 
 
@@ -131,7 +132,7 @@ def fill(packing: Packing, j: int, reach: int) -> bool:
         elif _take_from_cheapest(packing, j, t):
             took = True
         else:
-            # Those it reached can reach no more than it did, so `refill` need not try them.
+            # Those it reached can reach no more than it did, so `_refill` need not try them.
             car.stuck = packing.totals[0].search
             for i in range(1, t):
                 other = packing.cars[packing.queue[i]]
@@ -142,7 +143,7 @@ def fill(packing: Packing, j: int, reach: int) -> bool:
 
 
 @inner
-def refill(packing: Packing, around: int) -> None:
+def _refill(packing: Packing, around: int) -> None:
     """Fill every car near car `around` that lacks energy."""
     totals = packing.totals[0]
     began, again = totals.search, True
@@ -154,6 +155,17 @@ def refill(packing: Packing, around: int) -> None:
             car = packing.cars[j]
             if car.got < car.goal and car.stuck <= began:
                 again |= fill(packing, j, totals.nearby)
+
+
+@inner
+def settle(packing: Packing, around: int, lack: float, most_lack: float) -> bool:
+    """Repair the packing, and keep it unless the lack has gone from `lack` to over `most_lack`."""
+    _refill(packing, around)
+    if packing.totals[0].lack > most_lack:
+        undo(packing, lack)
+        return False
+    commit(packing)
+    return True
 
 
 @inner

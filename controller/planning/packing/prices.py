@@ -7,8 +7,9 @@ below may stop whenever it likes.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from controller.planning.station.values import Bank
 _SETTLED_PACE = 2e-4
 
 
-def slot_limits(banks: Sequence[Bank], grid_w: int) -> Array:
+@lru_cache
+def slot_limits(banks: tuple[Bank, ...], grid_w: int) -> Array:
     """Rows `a` such that `a @ n <= 1` in every slot, with `n` cars of each kind at full power.
 
     The first is the grid limit itself. The others say what it leaves unusable: under 120 kW,
@@ -35,16 +37,25 @@ def slot_limits(banks: Sequence[Bank], grid_w: int) -> Array:
     return np.array([row for row in unique if (unique >= row).all(axis=1).sum() == 1])
 
 
-def peak_loads(banks: Sequence[Bank], most_w: int) -> Array:
+@lru_cache(maxsize=4)
+def peak_loads(banks: tuple[Bank, ...], most_w: int) -> Array:
     """Every load up to `most_w` that some of the chargers make together, rising."""
     unit = math.gcd(*(bank.power_w for bank in banks))
     most = min(most_w, sum(power_w * size for power_w, size in banks)) // unit
     reachable, within = 1, (2 << most) - 1  # Bit i stands for a load of i units.
     for power_w, size in banks:
-        for _ in range(min(size, most_w // power_w)):
-            reachable |= (reachable << power_w // unit) & within
+        for count in _parts(min(size, most_w // power_w)):
+            reachable |= (reachable << count * power_w // unit) & within
     bits = np.frombuffer(reachable.to_bytes(most // 8 + 1, "little"), np.uint8)
     return np.flatnonzero(np.unpackbits(bits, bitorder="little")) * unit
+
+
+def _parts(count: int) -> Iterator[int]:
+    """1, 2, 4 and so on, then the rest. Every number up to `count` is a sum of some of them."""
+    part = 1
+    while count > 0:
+        yield min(part, count)
+        count, part = count - part, 2 * part
 
 
 def _heaviest(banks: Sequence[Bank], weights: Array, grid_w: int) -> int:
@@ -53,8 +64,9 @@ def _heaviest(banks: Sequence[Bank], weights: Array, grid_w: int) -> int:
     least_w = np.full(int(weights @ counts) + 1, np.inf)
     least_w[0] = 0
     for bank, weight, count in zip(banks, weights, counts, strict=True):
-        for _ in range(count if weight else 0):
-            least_w[weight:] = np.minimum(least_w[weight:], least_w[:-weight] + bank.power_w)
+        for part in _parts(count if weight else 0):
+            step = part * weight
+            least_w[step:] = np.minimum(least_w[step:], least_w[:-step] + part * bank.power_w)
     return int(np.flatnonzero(least_w <= grid_w)[-1])
 
 

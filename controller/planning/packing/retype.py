@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.planning.packing.compiled import chance, compiled, inner, pick
-from controller.planning.packing.flow import displace, refill, squeeze_in
-from controller.planning.packing.state import UNPLUGGED, Packing, commit, plug, undo
+from controller.planning.packing.flow import ANY_POWER, displace, settle, squeeze_in
+from controller.planning.packing.state import UNPLUGGED, Packing, plug
 from controller.planning.packing.stretch import Array, Stretch
 from controller.planning.station.values import Station
 
@@ -52,6 +52,10 @@ def choices_for(stretch: Stretch, station: Station) -> Choices:
         vacant=np.repeat(np.append(sizes, len(stretch))[:, None], moments.max(), axis=1),
         move=np.zeros((_MOST_CHANGES, 3), np.int64),
     )
+
+
+def typical_goal(choices: Choices) -> float:
+    return max(float(np.median(choices.goal[:, 0])), float(choices.power[0]))
 
 
 @compiled
@@ -104,24 +108,15 @@ def _try_move(packing: Packing, choices: Choices, length: int, most_lack: float)
         retype(packing, choices, choices.move[i, 0], choices.move[i, 1])
     for i in range(length):
         squeeze_in(packing, choices.move[i, 0])
-    refill(packing, choices.move[0, 0])
-    if packing.totals[0].lack > most_lack:
-        undo(packing, lack)
-        return False
-    commit(packing)
-    return True
+    return settle(packing, choices.move[0, 0], lack, most_lack)
 
 
 @inner
 def _shake(packing: Packing, j: int, most_lack: float) -> None:
     """Pass some of a car's lack to others, who may find room that it cannot."""
     lack = packing.totals[0].lack
-    displace(packing, j, packing.cars[j].power + pick(0, 2) * 2**40)
-    refill(packing, j)
-    if packing.totals[0].lack > most_lack:
-        undo(packing, lack)
-    else:
-        commit(packing)
+    displace(packing, j, ANY_POWER if chance() < 0.5 else packing.cars[j].power)
+    settle(packing, j, lack, most_lack)
 
 
 @compiled

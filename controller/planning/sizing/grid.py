@@ -76,7 +76,7 @@ class _Sizing:
     def improvements(self, deadline: Deadline) -> Iterator[None]:
         """Pause at the quick start, after each round, and once the chargers are trimmed."""
         yield
-        for_grid = deadline.share(0.85)
+        for_grid = deadline.share(0.8)
         for effort in efforts(max(map(len, self._stretches))):
             if self.bound_w == self.grid_w or for_grid.passed:
                 break

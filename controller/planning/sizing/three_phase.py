@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from controller.model.site import Site
-from controller.planning.replay import UNCONTROLLED, replay
+from controller.planning.replay import replay
 from controller.planning.sessions import Session
 from controller.planning.sizing.rewiring import Move, evening_moves, rewired
 from controller.planning.station.deadline import Deadline
@@ -105,14 +105,13 @@ def _trial(site: Site, sessions: Sequence[Session], policy: str) -> Trial:
 
 
 def _limits_to_try(site: Site, sessions: Sequence[Session]) -> list[float]:
-    """Whole chargers' worth, up to what uncontrolled charging draws; nearest the present first."""
+    """Whole chargers' worth, up to where the limit no longer binds; nearest the present first."""
     step_a = max(evse.max_a for evse in site.evses.values())
-    peak_a = max(replay(site, sessions, UNCONTROLLED).metrics.peak_a)
+    unlimited = replace(site, line_limit_a=(step_a * len(site.evses),) * 3)
+    peak_a = max(replay(unlimited, sessions, _QUICK_POLICY).metrics.peak_a)
     present_a = min(site.line_limit_a)
-    limits_a = {step_a * count for count in _spread(math.ceil(peak_a / step_a))}
-    limits_a |= {present_a, present_a + step_a, present_a - step_a}
-    useful_a = (limit_a for limit_a in limits_a if limit_a >= step_a or limit_a == present_a > 0)
-    return sorted(useful_a, key=lambda limit_a: abs(limit_a - present_a))
+    limits_a = {step_a * count for count in _spread(math.ceil(peak_a / step_a))} | {present_a}
+    return sorted(limits_a - {0}, key=lambda limit_a: (abs(limit_a - present_a), limit_a))
 
 
 def _spread(most: int) -> list[int]:

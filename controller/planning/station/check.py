@@ -10,8 +10,12 @@ from typing import Literal, NamedTuple
 
 from controller.planning.station.values import Charger, Request, Rounding, Rules, Station, Visit
 
-_TOLERANCE = 1e-5
-"""Of the energy of one slot."""
+_SURPLUS = {
+    Rounding.UP: (-1e-5, 1 - 1e-7),
+    Rounding.NEAREST: (-0.5 - 1e-7, 0.5 + 1e-7),
+    Rounding.DOWN: (-1 + 1e-7, 1e-5),
+}
+"""What a car may be given beyond its request, in slots, with room for floating-point error."""
 
 
 class Violation(NamedTuple):
@@ -90,12 +94,11 @@ def _energy(visit: Visit, rules: Rules, in_full: bool) -> Iterator[Violation]:
     step_j = rules.slot_s * (1 if rules.variable else visit.charger.power_w)
     given_j = sum((end_s - start_s) * power_w for start_s, end_s, power_w in visit.runs)
     surplus = (given_j - visit.request.energy_kwh * 3.6e6) / step_j
-    least = {Rounding.UP: 0.0, Rounding.NEAREST: -0.5, Rounding.DOWN: -1.0}[rules.rounding]
-    if in_full and surplus < least - _TOLERANCE:
+    least, most = _SURPLUS[Rounding.UP if rules.variable else rules.rounding]
+    if in_full and surplus < least:
         yield Violation("energy", f"line {visit.request.id} gets too little")
     # However little a car asks for, it may have one slot, unless it must never be overfilled.
-    most = 1.0 if rules.variable or (given_j == step_j and least > -1) else least + 1
-    if surplus > most + _TOLERANCE:
+    if surplus > most and (given_j > step_j or rules.rounding is Rounding.DOWN):
         yield Violation("energy", f"line {visit.request.id} gets more than it asked for")
 
 

@@ -76,6 +76,11 @@ class Station:
     def chargers(self) -> list[Charger]:
         return [Charger(power_w, i + 1) for power_w, size in self.banks for i in range(size)]
 
+    def with_at_most(self, chargers: int) -> "Station":
+        """Without the chargers of each power beyond this many."""
+        banks = (Bank(power_w, min(size, chargers)) for power_w, size in self.banks)
+        return Station(tuple(banks), self.grid_w)
+
 
 class Run(NamedTuple):
     start_s: float
