@@ -62,7 +62,7 @@ def act(state: State, action: Action, by: Actor) -> BookingAnswer | None:
     if isinstance(action, SetSiteLimit | ClearSiteLimit | SetPrices):
         state.outside.changed()
         state.unsaved.site = True
-    state.news = True
+    state.announce()
     _record(state, action, by, answer)
     return answer
 

@@ -37,7 +37,8 @@ def book(state: State, action: Book) -> BookingAnswer:
         if _keepable(state, booking):
             state.last_booking = booking.id
             state.holds[booking.id] = Hold(booking)
-            state.unsaved.site = state.news = True
+            state.unsaved.site = True
+            state.announce()
             return BookingAnswer(view_of(state, state.holds[booking.id]))
     return BookingAnswer(
         None,
@@ -72,6 +73,7 @@ def move_blocked(state: State) -> None:
                 state.holds[booking.id] = Hold(moved)
                 state.journal.note("booking_moved", moved.evse, booking=booking.id)
                 state.unsaved.site, blocked = True, False
+                state.announce()
         message = f"Charger {booking.evse} is booked, but is taken or out of service."
         state.journal.alarm("booking", str(booking.id), message if blocked else None)
 

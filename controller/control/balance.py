@@ -37,10 +37,18 @@ class Balance:
             for heavy, light in _PAIRS
         )
 
-    def too_far_apart(self) -> list[tuple[int, int]]:
-        """The (heavy, light) lines that the cuts under way will not bring within the limit."""
-        return [
-            (heavy, light)
-            for heavy, light in _PAIRS
-            if self._aim_a[heavy] - self._low_a[light] > self._limit_a
-        ]
+    def room_to_rise_a(self, lines: tuple[int, ...]) -> float:
+        gaps_a = (self._high_a[heavy] - self._low_a[n] for heavy, n in _PAIRS if heavy in lines)
+        return self._limit_a - EPSILON_A - max(gaps_a)
+
+    def room_to_fall_a(self, lines: tuple[int, ...]) -> float:
+        gaps_a = (self._high_a[n] - self._low_a[light] for n, light in _PAIRS if light in lines)
+        return self._limit_a - EPSILON_A - max(gaps_a)
+
+    def too_far_apart(self, lower_a: Amps = ZERO, cut_a: Amps = ZERO) -> list[tuple[int, int]]:
+        """The (heavy, light) lines that the cuts under way will not bring within the limit.
+
+        Or would not, with lows fallen by `lower_a` and further cuts of `cut_a`.
+        """
+        aim_a, low_a = minus(self._aim_a, cut_a), minus(self._low_a, lower_a)
+        return [pair for pair in _PAIRS if aim_a[pair[0]] - low_a[pair[1]] > self._limit_a]

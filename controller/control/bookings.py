@@ -77,7 +77,8 @@ def drop(state: State, hold: Hold, reason: str | None = None) -> None:
     if reason:
         state.journal.note("booking_released", booking.evse, booking=booking.id, reason=reason)
     state.journal.alarm("booking", str(booking.id), None)
-    state.unsaved.site = state.news = True
+    state.unsaved.site = True
+    state.announce()
 
 
 def release_lapsed(state: State) -> None:

@@ -34,9 +34,6 @@ class _Recent:
         while len(self.entries) > 1 and self.entries[1][0] <= now_s - span_s:
             self.entries.popleft()
 
-    def covers(self, since_s: float) -> bool:
-        return bool(self.entries) and self.entries[0][0] <= since_s
-
     def most(self) -> Amps:
         return amps(map(max, zip(*(value for _, value in self.entries), strict=True)))
 
@@ -60,6 +57,9 @@ class Building:
     """The line and the reading that could not be true."""
     _chargers: tuple[Amps, Amps] = (ZERO, ZERO)
     _freed: list[tuple[float, Amps]] = field(default_factory=list)
+    _short_s: dict[int, float] = field(default_factory=dict)
+    """Since when each line has read less than its cars draw."""
+    _proven: _Recent = field(default_factory=_Recent)
     _sure: _Recent = field(default_factory=_Recent)
     _possible: _Recent = field(default_factory=_Recent)
     _upper: _Recent = field(default_factory=_Recent)
@@ -102,16 +102,21 @@ class Building:
         self._sure.add(now_s, sure_a, _METER_LAG_S)
         self._possible.add(now_s, possible_a, _METER_LAG_S)
 
-    def read(self, site: Site, meter: MeterSettings, now_s: float, reading_a: Amps) -> None:
+    def read(
+        self, site: Site, meter: MeterSettings, now_s: float, reading_a: Amps, proven_a: Amps
+    ) -> None:
+        """Take a reading. `proven_a` is what the chargers' own meters have lately shown."""
         if not all(abs(reading_a[line]) <= _ABSURD * site.line_limit_a[line] for line in LINES):
             self.fault = "it reads far more than the connection can carry"
             return
         self.chargers_draw(now_s, *self._chargers)
         self._freed = [entry for entry in self._freed if entry[0] > now_s - _METER_LAG_S]
-        lower_a = upper_a = reading_a
+        lower_a = upper_a = spare_a = reading_a
         if meter.includes_chargers:
+            self._proven.add(now_s, proven_a, _METER_LAG_S)
             lower_a = minus(reading_a, self._possible.most())
             upper_a = minus(reading_a, self._sure.least())
+            spare_a = minus(reading_a, self._proven.least())
         if now_s >= self.read_s + meter.stale_s:
             self._upper.entries.clear()
             self.estimate_a = upper_a
@@ -120,11 +125,16 @@ class Building:
         # Whatever no charger has owned up to within this time is the building's.
         reported_s = 2 * site.ocpp.meter_interval_s + site.ocpp.settle_s
         self._upper.add(now_s, upper_a, reported_s)
-        self._judge(meter, reading_a, self._upper.covers(now_s - reported_s))
+        short = [
+            line
+            for line in LINES
+            if spare_a[line] < -meter.generation_a - _SHORTFALL_A - 0.1 * proven_a[line]
+        ]
+        self._judge(short, now_s, reported_s)
         bracketed_a = highest(lower_a, lowest(self.estimate_a, upper_a))
         self.estimate_a = amps(
             # A reading that may prove false frees nothing in the meantime.
-            self.estimate_a[line] if self._too_low(meter, line, upper_a[line]) else load_a
+            self.estimate_a[line] if line in short else load_a
             for line, load_a in enumerate(highest(bracketed_a, self._upper.least()))
         )
         if max(map(abs, minus(self.estimate_a, self.skew_a))) > _DEAD_BAND_A:
@@ -132,19 +142,20 @@ class Building:
         self._estimates.add(now_s, self.estimate_a, max(meter.raise_delay_s, reported_s))
         self.reserved_a = amps(map(_follow, self.reserved_a, self._estimates.most()))
 
-    def _judge(self, meter: MeterSettings, reading_a: Amps, sustained: bool) -> None:
+    def _judge(self, short: list[int], now_s: float, reported_s: float) -> None:
         """A meter that keeps reading less than the cars draw is stuck, or has lost a clamp."""
+        self._short_s = {line: self._short_s.get(line, now_s) for line in short}
         # Stopping the cars makes such a reading look right, so it has to move to be believed.
-        if self._suspect and abs(reading_a[self._suspect[0]] - self._suspect[1]) < _DEAD_BAND_A:
+        if (
+            self._suspect
+            and abs(self.reading_a[self._suspect[0]] - self._suspect[1]) < _DEAD_BAND_A
+        ):
             return
         self.fault = self._suspect = None
-        for line, most_a in enumerate(self._upper.most()):
-            if sustained and self._too_low(meter, line, most_a):
-                self._suspect = (line, reading_a[line])
+        for line, since_s in self._short_s.items():
+            if now_s - since_s >= reported_s:
+                self._suspect = (line, self.reading_a[line])
                 self.fault = f"it reads less on {LINE_NAMES[line]} than the cars draw"
-
-    def _too_low(self, meter: MeterSettings, line: int, load_a: float) -> bool:
-        return load_a < -meter.generation_a - _SHORTFALL_A - 0.1 * self._chargers[0][line]
 
 
 def _follow(reserved_a: float, load_a: float) -> float:

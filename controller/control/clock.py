@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 SAME_CLOCK_S = 2.0
 """Stamps are often whole seconds, so clocks this close cannot be told apart."""
 
+OLDEST_REPLAY_S = 14 * 86400.0
 _FURTHEST_AHEAD_S = 10 * 365 * 86400.0
 
 
@@ -48,8 +49,11 @@ class ChargerClock:
     _behind: tuple[float, float] | None = None
     """A stamp that suggested a slower clock: (offset, when)."""
 
-    def read(self, stamp: datetime, doubt_s: float, clock: Clock) -> bool:
-        """Learn from a stamp, and say whether anything changed."""
+    def read(self, stamp: datetime, doubt_s: float, clock: Clock, *, fresh: bool) -> bool:
+        """Learn from a stamp, and say whether anything changed.
+
+        `fresh`: the protocol would have said so if the message had been queued offline.
+        """
         before, self.read_s = (self.offset_s, self.slowest_offset_s), clock.now_s
         offset_s = min(max(stamp.timestamp(), 0.0), clock.unix_s + _FURTHEST_AHEAD_S) - clock.now_s
         if self.known and abs(offset_s - self.offset_s) <= SAME_CLOCK_S:
@@ -57,12 +61,13 @@ class ChargerClock:
         elif abs(offset_s - clock.wall_offset_s) <= SAME_CLOCK_S:
             offset_s = clock.wall_offset_s
         self.slowest_offset_s = min(offset_s - doubt_s, clock.wall_offset_s)
-        if self._believes(offset_s, clock):
+        too_old = offset_s < self.offset_s - OLDEST_REPLAY_S
+        if (fresh and not self.known) or too_old or self._believes(offset_s, clock):
             self.offset_s, self.known, self._behind = offset_s, True, None
         return before != (self.offset_s, self.slowest_offset_s)
 
     def _believes(self, offset_s: float, clock: Clock) -> bool:
-        if not self.known or offset_s >= self.offset_s or offset_s == clock.wall_offset_s:
+        if offset_s >= self.offset_s or offset_s == clock.wall_offset_s:
             return True
         # An old stamp may be a delayed message. A slow clock is as slow a while later.
         if self._behind and abs(offset_s - self._behind[0]) <= SAME_CLOCK_S:
@@ -76,4 +81,6 @@ class ChargerClock:
             self.offset_s = max(self.offset_s, clock.wall_offset_s)
 
     def may_take_our_time(self, clock: Clock) -> None:
+        if not self.known:
+            self.offset_s = clock.wall_offset_s
         self.slowest_offset_s = min(self.slowest_offset_s, clock.wall_offset_s)

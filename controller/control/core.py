@@ -16,7 +16,7 @@ from controller.control import (
 from controller.control.budget import total
 from controller.control.clock import Clock
 from controller.control.decide import decide
-from controller.control.evse import EvseState, Standing, Trial
+from controller.control.evse import EvseState, Trial
 from controller.control.journal import Journal
 from controller.control.probe import Probe, probe
 from controller.control.samples import LoadSampler
@@ -39,7 +39,7 @@ _CHECKPOINT_S = 60.0
 class Orders:
     at_once: list[Command]
     once_stored: list[Command]
-    """Send each of these when the next snapshot is on disk, if `Core.awaits` it still."""
+    """Send each of these when the next snapshot is on disk, if `Core.stored` agrees."""
     search: Problem | None
     """Search this, and answer with `Core.plan_found`."""
 
@@ -84,7 +84,7 @@ class Core:
             if evse.session and evse.session.dated:
                 evse.session.due_s -= jump_s
             state.changed(evse)
-        state.news = True
+        state.announce()
         self._refresh_all()
 
     def reload(self, site: Site) -> None:
@@ -100,13 +100,10 @@ class Core:
             before = evse.standing
             watch.refresh(state, evse)
             self.views.touch(evse)
-            routine = (
-                routine and _same_for_the_site(before, evse.standing) and not _needs_a_word(evse)
-            )
-            self.due_s = min(
-                self.due_s, evse.standing.until_s, evse.read_at_s if evse.online else math.inf
-            )
-        if not routine:
+            routine = routine and before.loads_the_same(evse.standing) and not _needs_a_word(evse)
+            read_at_s = evse.read_at_s if evse.online and not evse.pending else math.inf
+            self.due_s = min(self.due_s, evse.standing.until_s, read_at_s)
+        if state.reallocate or not routine:
             self.wake()
 
     def act(self, action: Action, by: Actor) -> BookingAnswer | None:
@@ -133,6 +130,7 @@ class Core:
     def plan_found(self, plan: Plan | None, fault: str = "") -> None:
         """End a search. Without a plan it has failed, and plain PRTT decides."""
         self._state.plan, self._searching, self._search_failed = plan, False, plan is None
+        self._state.reallocate = True
         message = f"The search failed ({fault}). Plain PRTT decides until one succeeds."
         self._state.journal.alarm("search", "site", None if plan else message)
         self.views.touch_all()
@@ -149,12 +147,14 @@ class Core:
     def decide(self, *, may_search: bool = True) -> Orders:
         state = self._state
         self._catch_up()
+        searches = state.news and may_search and not self._searching
+        state.reallocate |= searches
         decision = decide(state, self._search_failed)
         at_once = decision.at_once + bookings.commands(state)
         search = None
-        if state.news and may_search and not self._searching:
+        if searches:
             state.news = False
-            if decision.problem.jobs:
+            if decision.problem and decision.problem.jobs:
                 self._searching, search = True, replace(decision.problem, past=tuple(state.visits))
         for command in (*at_once, *decision.once_stored):
             self.views.touch(state.evses[command.evse])
@@ -163,15 +163,14 @@ class Core:
         self.due_s = state.clock.now_s if decision.unfinished else self._next_due_s()
         return Orders(at_once, decision.once_stored, search)
 
-    def awaits(self, command: Command) -> bool:
-        """Whether a command that was held back for the disk is still the one to send."""
+    def stored(self, command: Command) -> bool:
+        """A command's snapshot is on disk. Says whether it is still the one to send."""
         evse = self._state.evses.get(command.evse)
-        return (
-            isinstance(command, SetDefault | SetLimit)
-            and evse is not None
-            and evse.pending is not None
-            and evse.pending.serial == command.serial
-        )
+        serial = command.serial if isinstance(command, SetDefault | SetLimit) else None
+        if evse is None or evse.pending is None or evse.pending.serial != serial:
+            return False
+        evse.unstored = False
+        return True
 
     def take_notices(self) -> list[Notice]:
         notices, self._state.journal.notices = self._state.journal.notices, []
@@ -195,6 +194,7 @@ class Core:
     def _refresh_all(self) -> None:
         for evse in self._state.evses.values():
             watch.refresh(self._state, evse)
+        self._state.announce()
         self.views.touch_all()
         self.wake()
 
@@ -203,7 +203,8 @@ class Core:
         state, now_s = self._state, self._state.clock.now_s
         if now_s >= self._next_slot_s:
             self._next_slot_s = state.clock.next_multiple(state.site.scheduler.slot_s)
-            state.news = True
+            state.may_detour = True
+            state.announce()
         checkpoint = now_s >= self._next_checkpoint_s
         if checkpoint:
             self._next_checkpoint_s = now_s + _CHECKPOINT_S
@@ -213,7 +214,7 @@ class Core:
                 self.views.touch(evse)
                 if evse.session:
                     state.changed(evse)
-            if evse.retired and not evse.ledger.grants:
+            if evse.retired and max(evse.standing.ceiling_a) <= evse.ledger.floor_a:
                 sessions.displace(state, evse)
                 memory.forget(state, evse)
         if now_s >= state.doubted_until_s:
@@ -242,21 +243,6 @@ class Core:
             if evse.online and evse.pending is None:
                 moments.append(upkeep.next_due_s(state, evse))
         return min(moment_s for moment_s in moments if moment_s > state.clock.now_s)
-
-
-def _same_for_the_site(before: Standing, after: Standing) -> bool:
-    """Whether nothing but a car's energy has moved."""
-    if before[:_BEFORE_JOB] != after[:_BEFORE_JOB]:
-        return False
-    if before.job is None or after.job is None:
-        return before.job is after.job
-    old = before.job
-    return bool(old.remaining_kwh) == bool(after.job.remaining_kwh) and old == after.job._replace(
-        remaining_kwh=old.remaining_kwh, delivered_kwh=old.delivered_kwh
-    )
-
-
-_BEFORE_JOB = Standing._fields.index("job")
 
 
 def _needs_a_word(evse: EvseState) -> bool:

@@ -19,7 +19,8 @@ from controller.scheduling.policies import POLICIES
 class Decision(NamedTuple):
     at_once: list[Command]
     once_stored: list[Command]
-    problem: Problem
+    problem: Problem | None
+    """None if the last allocation still stood."""
     limit_a: Amps
     unfinished: bool
     """Some routine commands were left for the next decision."""
@@ -42,14 +43,17 @@ def decide(state: State, search_failed: bool) -> Decision:
     reachable = [e for e in evses if e.online and e.pending is None and not e.retired]
     upkeep.secure(state, out, reachable)
 
-    fixed = Budget(limits, ((e.config.circuits, e.standing.fixed_a) for e in evses))
-    jobs = [*room.turned_down_to_fit(state, steps[0]), *bookings.future_jobs(state)]
-    problem = room.problem(state, steps, fixed, jobs, room.base_a(state))
-    state.allocation = _allocate(state, problem, search_failed)
+    problem, conditions = None, (limits, steps[0].per_kwh, room.building_skew_a(state))
+    if state.reallocate or conditions != state.allocated_for:
+        state.reallocate, state.allocated_for = False, conditions
+        fixed = Budget(limits, ((e.config.circuits, e.standing.fixed_a) for e in evses))
+        _alarm_if_beyond_control(state, fixed)
+        jobs = [*room.turned_down_to_fit(state, steps[0]), *bookings.future_jobs(state)]
+        problem = room.problem(state, steps, fixed, jobs, room.base_a(state))
+        state.allocation = _allocate(state, problem, search_failed)
     _step(state, out, limits)
     unfinished = upkeep.maintain(state, out, reachable)
 
-    _alarm_if_beyond_control(state, fixed)
     if meter:
         _tell_building(state)
     return Decision(out.at_once, out.once_stored, problem, steps[0].line_a, unfinished)

@@ -41,7 +41,8 @@ class Dispatcher:
 
     def set_default(self, evse: EvseState) -> None:
         state, config, ledger = self.state, evse.config, evse.ledger
-        raises = ledger.default_a is not None and config.fallback_a > ledger.default_a
+        stored_a = 0.0 if evse.unstored else ledger.default_a
+        raises = ledger.default_a is not None and config.fallback_a > (stored_a or 0.0)
         if raises and state.disk_failed:
             return
         if raises and not self._admit(
@@ -49,7 +50,7 @@ class Dispatcher:
         ):
             return
         if raises:
-            ledger.default_a = config.fallback_a
+            ledger.default_a = max(ledger.default_a or 0.0, config.fallback_a)
         evse.pending = Pending(state.next_serial(), state.clock.now_s, None, config.fallback_a)
         command = SetDefault(config.id, evse.pending.serial, config.fallback_a, len(config.lines))
         self._send(evse, command, raises)
@@ -63,7 +64,8 @@ class Dispatcher:
         assert evse.pending is None
         lines = session.lines if line is None else (line,)
         grant = self._grant(evse, session, max(current_a, evse.fallback_a), lines)
-        raises = not evse.ledger.covers(grant)
+        unstored = evse.unstored and grant.current_a > grant.fallback_a
+        raises = unstored or not evse.ledger.covers(grant)
         if raises and state.disk_failed:
             return False
         peak_a = highest(
@@ -71,7 +73,9 @@ class Dispatcher:
             on_lines(grant.fallback_a, evse.config.lines),
         )
         granted_a = evse.granted_a(state.clock.now_s)
-        cuts = grant.current_a == grant.fallback_a or grant.current_a < granted_a
+        # To a charger that draws more than its grant, the same grant again is a cut.
+        cuts = grant.current_a < granted_a or (grant.current_a == granted_a and evse.disobeys)
+        cuts = cuts or grant.current_a == grant.fallback_a
         if not self._admit(evse, peak_a, () if cuts else lines):
             return False
 
@@ -138,5 +142,6 @@ class Dispatcher:
 
     def _send(self, evse: EvseState, command: Command, raises: bool) -> None:
         (self.once_stored if raises else self.at_once).append(command)
-        evse.standing = standing_of(self.state, evse)
+        evse.unstored |= raises
+        self.state.set_standing(evse, standing_of(self.state, evse))
         self.state.changed(evse)

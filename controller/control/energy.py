@@ -17,18 +17,18 @@ def start_at(energy: Energy, register_wh: float, at_s: float, stamp_s: float | N
 
 def count(
     energy: Energy, register_wh: float, now_s: float, stamp_s: float | None, max_kw: float
-) -> float | None:
-    """Take a register value. Returns the least mean kW that it proves, if it is believed."""
+) -> bool:
+    """Take a register value, and say whether it follows on from the last."""
     if energy.register_wh is None:
         start_at(energy, register_wh, now_s, stamp_s)
-        return None
+        return False
     step_kwh = (register_wh - energy.register_wh) / 1000
     if step_kwh == 0:
-        return 0.0
+        return True
     elapsed_s = now_s - energy.register_s
     if stamp_s is not None and energy.register_stamp_s is not None:
         if stamp_s < energy.register_stamp_s and -energy.counted_kwh <= step_kwh < 0:
-            return None  # An old reading, replayed after a newer one.
+            return False  # An old reading, replayed after a newer one.
         elapsed_s = max(elapsed_s, stamp_s - energy.register_stamp_s)
     hours = (elapsed_s + _STAMP_SLACK_S) / 3600
 
@@ -39,7 +39,7 @@ def count(
     certain_kwh = step_kwh - energy.resolution_wh / 1000
     believed = step_kwh > 0 and certain_kwh <= max_kw * _HEADROOM * hours
     energy.counted_kwh += step_kwh if believed else estimated_kwh
-    return max(certain_kwh, 0.0) / hours if believed else None
+    return believed
 
 
 def stands_still(energy: Energy) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 from controller.control.clock import ChargerClock
@@ -55,6 +56,13 @@ class Trial(NamedTuple):
     """If given, the lease ends then and is not renewed."""
 
 
+class RegisterMark(NamedTuple):
+    at_s: float
+    stamp_s: float | None
+    counted_kwh: float
+    permitted_a: float
+
+
 @dataclass(slots=True)
 class Car:
     """How the car in the present session behaves. After a restart it is learnt again."""
@@ -67,6 +75,7 @@ class Car:
     """In variable mode: `takes_a` with room to grow."""
     overdraw_a: float = 0.0
     """How far it runs over its grants, if only slightly. Kept in reserve for it."""
+    mark: RegisterMark | None = None
     seen_lines: tuple[int, ...] = ()
     seen_since_s: float = 0.0
     drew: bool = False
@@ -115,6 +124,22 @@ class Standing(NamedTuple):
     until_s: float = math.inf
     """When time alone changes any of this."""
 
+    def asks_the_same(self, other: "Standing") -> bool:
+        """Whether the policy would see no difference, beyond what it has itself brought about."""
+        ours, theirs = (_request(each.job) for each in (self, other))
+        return (self.fixed_a, self.base_a, ours) == (other.fixed_a, other.base_a, theirs)
+
+    def loads_the_same(self, other: "Standing") -> bool:
+        return _LOADS(self) == _LOADS(other)
+
+
+_LOADS = attrgetter("ceiling_a", "kept_a", "draw_a", "low_a", "high_a", "aim_a", "steerable")
+_WANTS = attrgetter("id", "lines", "min_a", "max_a", "floor_a", "draw_a", "line_choices")
+
+
+def _request(job: Job | None) -> object:
+    return job and (_WANTS(job), job.remaining_kwh > 0)
+
 
 @dataclass(slots=True, eq=False)
 class ChargerState:
@@ -128,6 +153,11 @@ class ChargerState:
     unplaced: list[Transaction] = field(default_factory=list)
     """Events of transactions that have not yet named their EVSE."""
 
+    @property
+    def speaks_1_6(self) -> bool:
+        """It then marks no replay, and knows no `phaseToUse`."""
+        return self.protocol == "ocpp1.6"
+
 
 @dataclass(slots=True, eq=False)
 class EvseState:
@@ -137,7 +167,8 @@ class EvseState:
     retired: bool = False
     """It has left the site file, and is kept only until its leases are over."""
     status: Status = Status.UNKNOWN
-    station_limits: dict[str, float] = field(default_factory=dict)
+    station_limits: dict[tuple[str, bool], float] = field(default_factory=dict)
+    """By their source, and whether they are on the whole station."""
     trial: Trial | None = None
 
     session: Session | None = None
@@ -151,6 +182,8 @@ class EvseState:
     pending: Pending | None = None
     sent: Grant | None = None
     """The last grant sent for the present session."""
+    unstored: bool = False
+    """Its ledger lists a raise that may not be on disk."""
     confirmed: bool = False
     """Whether it accepted `sent`."""
     changed_s: float = -math.inf
@@ -171,6 +204,7 @@ class EvseState:
     """Whether it reports current or power."""
     read_at_s: float = math.inf
     """When to ask it for a reading."""
+    asked_s: float = -math.inf
     excess_a: Amps = ZERO
     """A reading above anything it was granted."""
     strikes: int = 0
@@ -201,9 +235,18 @@ class EvseState:
             return self.config.fallback_a
         return min(self.config.fallback_a, self.ledger.default_a)
 
-    def knows(self, transaction: str) -> bool:
-        known: list[Session | Ended | None] = [self.session, *self.displaced, *self.ended]
-        return any(each and each.transaction == transaction for each in known)
+    def obeys(self) -> None:
+        self.excess_a, self.strikes = ZERO, 0
+
+    def outside_limit_a(self) -> float:
+        """What its station has announced. A limit on the whole station is shared by its cars."""
+        if not self.station_limits:
+            return math.inf
+        cars = max(1, sum(each.session is not None for each in self.charger.evses.values()))
+        return min(
+            min(limit_a, max(limit_a / cars, self.config.min_a)) if whole else limit_a
+            for (_, whole), limit_a in self.station_limits.items()
+        )
 
     def granted_a(self, now_s: float) -> float:
         """The current that it was last told it may draw now."""

@@ -57,7 +57,7 @@ def held_back(state: State, evse: EvseState) -> str | None:
         if car.misses:
             return "the battery is full" if car.full else "the car did not take the current offered"
         return "the charger did not follow its limit"
-    if min(evse.station_limits.values(), default=math.inf) < max(evse.config.min_a, session.min_a):
+    if evse.outside_limit_a() < max(evse.config.min_a, session.min_a):
         return "the charger is under an outside limit"
     return None
 
@@ -100,7 +100,7 @@ def job_for(
 def current_range(
     state: State, evse: EvseState, session: Session, lines: tuple[int, ...]
 ) -> tuple[float, float]:
-    most_a = min(session.max_a, min(evse.station_limits.values(), default=math.inf))
+    most_a = min(session.max_a, evse.outside_limit_a())
     if is_variable(state.site):
         most_a = min(most_a, evse.car.cap_a)
     least_a = min(-tenths_a(-session.min_a), evse.config.max_a)
@@ -122,6 +122,6 @@ def _enough_for_any_car_a(state: State, evse: EvseState, most_a: float) -> float
 def _line_choices(evse: EvseState, session: Session) -> tuple[int, ...]:
     """A single-phase car can be moved to another line once no grant of its own is left."""
     movable = evse.config.phase_switching and len(session.lines) == 1 < len(evse.config.lines)
-    movable = movable and evse.charger.protocol != "ocpp1.6"  # It has no phaseToUse.
+    movable = movable and not evse.charger.speaks_1_6
     stopped = all(grant.current_a == 0 for grant in evse.ledger.grants)
     return evse.config.lines if movable and stopped and session.most_phases == 1 else ()

@@ -33,6 +33,17 @@ class Ledger:
             floor_a = max(floor_a, grant.fallback_a)
         return floor_a
 
+    @property
+    def settling(self) -> bool:
+        """Whether a car may still be following a profile that has been replaced by a lower one."""
+        if len(self.grants) < 2:
+            return False
+        *older, newest = self.grants
+        return any(
+            grant.transaction and grant.gone_s < math.inf and grant.current_a > newest.current_a
+            for grant in older
+        )
+
     def covers(self, grant: Grant) -> bool:
         """Whether the grant allows nothing that is not already allowed for."""
         return max(grant.current_a, grant.fallback_a) <= self.floor_a or any(
@@ -59,6 +70,9 @@ class Ledger:
     def drop_replaced(self) -> None:
         """The meter shows that the car has followed the last accepted profile."""
         self.grants = tuple(g for g in self.grants if g.gone_s == math.inf)
+
+    def drop_endless(self) -> None:
+        self.grants = tuple(grant for grant in self.grants if grant.end_stamp_s < math.inf)
 
     def drop_transaction(self, transaction: str | None) -> None:
         self.grants = tuple(grant for grant in self.grants if grant.transaction != transaction)

@@ -14,6 +14,9 @@ from controller.model.records import EvseRecord, Session, SiteRecord, Snapshot
 from controller.model.site import Charger, Evse, Site
 from controller.model.views import PastSession
 
+_LONGEST_RETIREMENT_S = 86400.0
+"""For a grant that has no lease."""
+
 
 def adopt_site(state: State, site: Site) -> None:
     """Bring in new chargers, update the rest, and retire those that have gone."""
@@ -27,7 +30,7 @@ def adopt_site(state: State, site: Site) -> None:
     for evse in state.evses.values():
         if evse.config.id not in site.evses and not evse.retired:
             _retire(state, evse)
-    state.news = True
+    state.announce()
 
 
 def _add(state: State, config: Charger, wiring: Evse) -> EvseState:
@@ -54,9 +57,8 @@ def _rewire(state: State, evse: EvseState, wiring: Evse) -> None:
 
 
 def _retire(state: State, evse: EvseState) -> None:
-    """Out of the file it cannot be turned down, so it is budgeted for one more lease."""
-    ocpp = state.site.ocpp
-    gone_s = state.clock.now_s + ocpp.lease_s + overrun_s(ocpp)
+    """Out of the file it cannot be turned down, so it is budgeted until its leases are over."""
+    gone_s = state.clock.now_s + state.site.ocpp.lease_s + _LONGEST_RETIREMENT_S
     evse.retired, evse.excess_a = True, ZERO
     evse.ledger.grants = tuple(replace(g, gone_s=min(g.gone_s, gone_s)) for g in evse.ledger.grants)
     state.changed(evse)
@@ -169,7 +171,9 @@ def _restore_evse(state: State, evse: EvseState, record: EvseRecord, stored: Sna
         evse.resend = bool(grants)
         if grants and grants[-1].transaction == evse.session.transaction:
             evse.sent, evse.accepted_a = grants[-1], grants[-1].current_a
-        evse.measured_a, evse.measured_s = record.draw_a, state.clock.now_s
+        evse.changed_s = state.clock.now_s
+        if any(record.draw_a):
+            evse.measured_a, evse.measured_s = record.draw_a, state.clock.now_s
     if evse.charger.config.forgets_profiles:
         forget_profiles(evse)
 

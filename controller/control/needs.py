@@ -27,7 +27,7 @@ def from_car(state: State, evse: EvseState, session: Session, event: CarNeeds) -
         session.max_a = min(session.max_a, event.max_a)
     # ISO 15118 gives up on a charger that sends no schedule within a minute, even one of 0 A.
     evse.resend = True
-    state.news = True
+    state.announce()
     state.changed(evse)
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from controller.control import energy
+from controller.control import energy, inference
 from controller.control.clock import SAME_CLOCK_S
 from controller.control.evse import DRAWING_A, EvseState, tolerance_a, uses_all
 from controller.control.jobs import remaining_kwh
@@ -38,13 +38,13 @@ def take_flow(state: State, evse: EvseState, flow: Flow) -> None:
 
 def take_register(
     state: State, evse: EvseState, session: Session, register_wh: float, stamp_s: float | None
-) -> float | None:
-    """Count a register value. Returns the least mean kW that it proves."""
+) -> bool:
+    """Count a register value, and say whether it was believed."""
     max_kw = power_kw(evse.config.max_a, len(evse.config.lines), state.site.voltage_v)
     before_kwh = session.energy.delivered_kwh
-    least_kw = energy.count(session.energy, register_wh, state.clock.now_s, stamp_s, max_kw)
+    believed = energy.count(session.energy, register_wh, state.clock.now_s, stamp_s, max_kw)
     add_cost(state, session, session.energy.delivered_kwh - before_kwh)
-    return least_kw
+    return believed
 
 
 def take_last_register(state: State, session: Session) -> None:
@@ -77,10 +77,11 @@ def take_reading(state: State, evse: EvseState, reading: Reading, stamp_s: float
         exact = reading.phase_a != (None, None, None) or reading.current_a is not None
         _take_current(state, evse, measured_a, exact or len(evse.config.lines) == 1)
     if session and reading.register_wh is not None:
-        steady = session.energy.register_s >= evse.changed_s + state.site.ocpp.settle_s
-        least_kw = take_register(state, evse, session, reading.register_wh, stamp_s)
-        if least_kw is not None and not evse.meters:
-            _infer_current(state, evse, session, least_kw, steady)
+        believed = take_register(state, evse, session, reading.register_wh, stamp_s)
+        if not believed:
+            evse.car.mark = None
+        if not evse.meters:
+            _infer_current(state, evse, session, stamp_s)
 
 
 def _currents(state: State, evse: EvseState, reading: Reading) -> Amps | None:
@@ -93,7 +94,7 @@ def _currents(state: State, evse: EvseState, reading: Reading) -> Amps | None:
     elif reading.current_a is not None:
         level_a = reading.current_a
         # Some chargers add their phases up.
-        if level_a > 1.5 * evse.config.max_a:
+        if level_a > (1 + _SLIGHT_OVERDRAW) * evse.config.max_a:
             level_a /= len(lines)
     elif reading.power_w is not None:
         level_a = reading.power_w / state.site.voltage_v / len(lines)
@@ -132,7 +133,7 @@ def _learn_lines(state: State, evse: EvseState, session: Session, measured_a: Am
     if lines != session.lines:
         session.lines = lines
         evse.ledger.set_lines(session.transaction, lines)
-        state.news = True
+        state.announce()
         state.changed(evse)
 
 
@@ -197,37 +198,22 @@ def _check_obedience(state: State, evse: EvseState, measured_a: Amps) -> None:
     was_a = evse.excess_a
     level_a, granted_a = max(measured_a), evse.granted_a(state.clock.now_s)
     if over_a <= 0 or level_a < DRAWING_A:
-        evse.excess_a, evse.strikes = ZERO, 0
+        evse.obeys()
     elif granted_a < level_a <= granted_a * (1 + _SLIGHT_OVERDRAW):
         evse.car.overdraw_a = max(evse.car.overdraw_a, level_a - granted_a)
-        evse.excess_a, evse.strikes = ZERO, 0
+        evse.obeys()
     else:
         evse.excess_a = measured_a
     if evse.excess_a != was_a:
         state.changed(evse)
 
 
-def _infer_current(
-    state: State, evse: EvseState, session: Session, least_kw: float, steady: bool
-) -> None:
-    """With only a register to go by, tell a car that draws from one that does not, or too much."""
-    now_s, count = state.clock.now_s, session.energy
-    if count.register_s == now_s:
+def _infer_current(state: State, evse: EvseState, session: Session, stamp_s: float | None) -> None:
+    now_s = state.clock.now_s
+    if session.energy.register_s == now_s and session.energy.counted_kwh and not evse.disobeys:
         evse.measured_s = -math.inf
         _drawing(state, evse)
-        if steady:
-            level_a = least_kw * 1000 / state.site.voltage_v / len(session.lines)
-            beyond = level_a > max(permitted_a(state, evse)) * (1 + 2 * _VOLTAGE_ERROR) + DRAWING_A
-            # A mean hides the peak, and a charger that ignores a limit gives all it has.
-            evse.excess_a = on_lines(evse.config.max_a, session.lines) if beyond else ZERO
-            evse.strikes *= beyond
-            if beyond:
-                evse.measured_a, evse.measured_s = evse.excess_a, now_s
-    elif (
-        count.register_wh
-        and energy.stands_still(count)
-        and now_s >= max(count.register_s, evse.changed_s) + state.site.ocpp.wake_s
-    ):
+    inference.judge_register(state, evse, session, stamp_s)
+    if not evse.disobeys and inference.has_stalled(state, evse, session):
         _drop_estimate(state, session)
         evse.measured_a, evse.measured_s = ZERO, now_s
-        evse.excess_a, evse.strikes = ZERO, 0

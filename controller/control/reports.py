@@ -1,11 +1,11 @@
 """Applies what chargers report."""
 
 import math
+from dataclasses import replace
 
-from controller.control import bookings, needs, readings, sessions
+from controller.control import bookings, identity, needs, readings, sessions
 from controller.control.evse import Backoff, ChargerState, EvseState, Pending
 from controller.control.state import State
-from controller.model.currents import ZERO
 from controller.model.events import (
     Answered,
     CarNeeds,
@@ -19,7 +19,6 @@ from controller.model.events import (
     Transaction,
 )
 
-_MOST_UNPLACED = 16
 _MOST_LIMIT_SOURCES = 8
 _TROUBLESOME_FAILURES = 3
 
@@ -41,7 +40,8 @@ def link_changed(state: State, charger: ChargerState, event: Connected | Disconn
         evse.default_backoff.retry_s = -math.inf
         if charger.config.forgets_profiles:
             forget_profiles(evse)
-        state.news |= evse.session is not None
+        if evse.session is not None:
+            state.announce()
         state.changed(evse)
 
 
@@ -59,15 +59,18 @@ def booted(state: State, charger: ChargerState) -> None:
         evse.default_confirmed, evse.default_backoff = False, Backoff()
         evse.resend = evse.sent is not None or evse.resend
         evse.car.drew = False
+        identity.free_ids(evse, running_too=True)
         if charger.config.forgets_profiles:
             forget_profiles(evse)
         state.changed(evse)
 
 
 def status_changed(state: State, evse: EvseState, event: StatusChanged) -> None:
+    if (evse.status, event.status) == (Status.AVAILABLE, Status.OCCUPIED):
+        identity.free_ids(evse, running_too=False)
     evse.status = event.status
     if event.status == Status.AVAILABLE:
-        evse.excess_a, evse.strikes = ZERO, 0
+        evse.obeys()
         _drop_stand_ins_if_empty(evse)
     if evse.session is None:
         return
@@ -82,29 +85,12 @@ def _drop_stand_ins_if_empty(evse: EvseState) -> None:
         evse.ledger.drop_transaction(None)
 
 
-def place(charger: ChargerState, event: Transaction) -> list[tuple[EvseState, Transaction]]:
-    """Find the EVSE of an event, which 2.0.1 names only once, and release those that waited."""
-    if event.evse_number is not None:
-        evse = charger.evses.get(event.evse_number)
-    elif len(charger.evses) == 1:
-        evse = next(iter(charger.evses.values()))
-    else:
-        evse = next((e for e in charger.evses.values() if e.knows(event.transaction)), None)
-        if evse is None:
-            charger.unplaced = [*charger.unplaced[1 - _MOST_UNPLACED :], event]
-    if evse is None:
-        return []
-    waited = [each for each in charger.unplaced if each.transaction == event.transaction]
-    if waited:
-        charger.unplaced = [each for each in charger.unplaced if each not in waited]
-    return [(evse, each) for each in (*waited, event)]
-
-
 def transaction(state: State, evse: EvseState, event: Transaction) -> None:
     session = sessions.locate(state, evse, event)
+    stamp_s = identity.stamp_of(event)
     if session is None:
+        _after_the_end(state, evse, event, stamp_s)
         return
-    stamp_s = event.stamp.timestamp() if event.stamp else None
     if event.id_token is not None and event.id_token != session.id_token:
         sessions.identify(state, evse, session, event.id_token)
     if event.cable_max_a and event.cable_max_a < session.max_a:
@@ -125,6 +111,15 @@ def transaction(state: State, evse: EvseState, event: Transaction) -> None:
         needs.from_car(state, evse, session, early)
 
 
+def _after_the_end(
+    state: State, evse: EvseState, event: Transaction, stamp_s: float | None
+) -> None:
+    """An ended session stays ended, but a current that flows now counts, whatever it is called."""
+    ends_s = [each.last_stamp_s or -math.inf for each in evse.ended]
+    if event.reading and not event.replayed and stamp_s is not None and stamp_s > max(ends_s):
+        readings.take_reading(state, evse, replace(event.reading, register_wh=None), stamp_s)
+
+
 def car_needs(state: State, evse: EvseState, event: CarNeeds) -> None:
     if evse.session:
         needs.from_car(state, evse, evse.session, event)
@@ -133,9 +128,8 @@ def car_needs(state: State, evse: EvseState, event: CarNeeds) -> None:
 
 
 def station_limited(state: State, charger: ChargerState, event: StationLimited) -> None:
-    """A limit on the whole station is split evenly among its EVSEs."""
     whole = event.evse_number is None
-    key = f"{event.source}/{'station' if whole else 'evse'}"
+    key = (event.source, whole)
     for number, evse in charger.evses.items():
         if not whole and number != event.evse_number:
             continue
@@ -146,10 +140,10 @@ def station_limited(state: State, charger: ChargerState, event: StationLimited) 
         )
         if limit_a == math.inf:
             evse.station_limits.pop(key, None)
-            evse.station_limits.pop(f"{event.source}/evse", None)
+            evse.station_limits.pop((event.source, False), None)
         elif key in evse.station_limits or len(evse.station_limits) < _MOST_LIMIT_SOURCES:
-            evse.station_limits[key] = limit_a / (len(charger.evses) if whole else 1)
-    state.news = True
+            evse.station_limits[key] = limit_a
+    state.announce()
 
 
 def answered(state: State, evse: EvseState, event: Answered) -> None:
@@ -191,7 +185,7 @@ def _grant_answered(state: State, evse: EvseState, pending: Pending, accepted: b
     evse.failing, evse.confirmed = not accepted, accepted
     if not accepted:
         evse.backoff.fail(now_s)
-        state.news = True
+        state.announce()
         return
     if grant.current_a > grant.fallback_a:
         evse.backoff = Backoff()

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.control import readings, reports, room
+from controller.control import identity, readings, reports, room
+from controller.control.budget import total
 from controller.control.evse import ChargerState, EvseState
 from controller.control.state import State
 from controller.control.watch import accrue
@@ -42,16 +43,21 @@ def route(state: State, event: events.Event) -> Effect:
 
 def _transaction(state: State, event: events.Transaction) -> Effect:
     charger = state.chargers.get(event.charger)
-    placed = reports.place(charger, event) if charger else []
+    placed = identity.place(charger, event) if charger else []
     for evse, each in placed:
         accrue(state, evse)
         reports.transaction(state, evse, each)
-    return Effect([evse for evse, _ in placed[:1]], routine=event.stage == "updated")
+    touched = [evse for evse, _ in placed[:1]]
+    if charger and touched and touched[0].station_limits:
+        touched = list(charger.evses.values())
+    return Effect(touched, routine=event.stage == "updated")
 
 
 def _clock_read(state: State, event: events.ClockRead) -> Effect:
     charger = state.chargers.get(event.charger)
-    if charger is None or not charger.clock.read(event.stamp, event.doubt_s, state.clock):
+    if charger is None or not charger.clock.read(
+        event.stamp, event.doubt_s, state.clock, fresh=not charger.speaks_1_6
+    ):
         return Effect()
     evses = list(charger.evses.values())
     for evse in evses:
@@ -104,7 +110,13 @@ def _grid_read(state: State, event: events.GridRead) -> Effect:
         return usable_a, room.building_skew_a(state), building.believed(meter, now_s)
 
     before = verdict()
-    building.read(site, meter, now_s, event.current_a)
+    lately_s = now_s - 2 * site.ocpp.meter_interval_s
+    proven_a = total(
+        evse.measured_a
+        for evse in state.evses.values()
+        if evse.meters and evse.measured_s >= max(lately_s, evse.changed_s)
+    )
+    building.read(site, meter, now_s, event.current_a, proven_a)
     return Effect(routine=before == verdict())
 
 

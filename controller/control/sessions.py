@@ -3,7 +3,8 @@
 import hashlib
 import statistics
 
-from controller.control import bookings, energy
+from controller.control import bookings, energy, identity
+from controller.control.clock import OLDEST_REPLAY_S
 from controller.control.evse import Backoff, Car, EvseState
 from controller.control.state import State
 from controller.model.currents import ZERO
@@ -16,26 +17,20 @@ from controller.model.views import PastSession
 _REMEMBERED = 8
 _HABIT_SESSIONS = 7
 _HABIT_NEEDS = 3
-_OLDEST_REPLAY_S = 14 * 86400.0
 
 
 def locate(state: State, evse: EvseState, event: Transaction) -> Session | None:
     """The session that an event belongs to, opened if need be. None: it is long over."""
-    stamp_s = event.stamp.timestamp() if event.stamp else None
-    if evse.session and evse.session.transaction == event.transaction:
-        return evse.session
-    session = next((s for s in evse.displaced if s.transaction == event.transaction), None)
-    if session:
-        if event.stage == "updated" and not event.replayed:
-            evse.displaced.remove(session)
-            _seat(state, evse, session)
-        return session
-    over = [ended for ended in evse.ended if ended.transaction == event.transaction]
-    if over and not _reuses_id(event, stamp_s, over):
-        return None
-
-    session = _open(state, evse, event, stamp_s)
-    if event.stage == "ended" or (event.replayed and _precedes(stamp_s, evse.session)):
+    match identity.known(evse, event):
+        case Ended():
+            return None
+        case Session() as session:
+            if session is not evse.session and event.stage == "updated" and not event.replayed:
+                evse.displaced.remove(session)
+                _seat(state, evse, session)
+            return session
+    session = _open(state, evse, event, identity.stamp_of(event))
+    if event.stage == "ended" or identity.is_history(evse, event):
         _set_aside(state, evse, session)
     else:
         _seat(state, evse, session)
@@ -45,30 +40,12 @@ def locate(state: State, evse: EvseState, event: Transaction) -> Session | None:
     return session
 
 
-def _reuses_id(event: Transaction, stamp_s: float | None, over: list[Ended]) -> bool:
-    """Some chargers count their transactions from 1 again after a reboot."""
-    if event.stage != "started" or stamp_s is None:
-        return False
-    return not any(
-        ended.last_stamp_s is None
-        or stamp_s == ended.first_stamp_s
-        or 0 <= ended.last_stamp_s - stamp_s < _OLDEST_REPLAY_S
-        for ended in over
-    )
-
-
-def _precedes(stamp_s: float | None, session: Session | None) -> bool:
-    if session is None or stamp_s is None or session.first_stamp_s is None:
-        return False
-    return stamp_s < session.first_stamp_s
-
-
 def _when_s(state: State, evse: EvseState, event: Transaction) -> float:
     """When an event happened: now, unless its stamp is believably older."""
     now_s, clock = state.clock.now_s, evse.charger.clock
     if event.stamp and event.replayed:
         then_s = event.stamp.timestamp() - clock.offset_s
-        if now_s - _OLDEST_REPLAY_S < then_s < now_s:
+        if now_s - OLDEST_REPLAY_S < then_s < now_s:
             return then_s
     return now_s
 
@@ -76,9 +53,9 @@ def _when_s(state: State, evse: EvseState, event: Transaction) -> float:
 def _open(state: State, evse: EvseState, event: Transaction, stamp_s: float | None) -> Session:
     arrival_s = _when_s(state, evse, event)
     # The same start gives the same id, so a replay after a crash cannot double a session.
-    identity = repr((*evse.config.id, event.transaction, stamp_s or arrival_s))
+    name = repr((*evse.config.id, event.transaction, stamp_s or arrival_s))
     session = Session(
-        id=hashlib.sha256(identity.encode()).hexdigest()[:12],
+        id=hashlib.sha256(name.encode()).hexdigest()[:12],
         transaction=event.transaction,
         arrival_s=arrival_s,
         lines=evse.config.lines,
@@ -98,7 +75,7 @@ def _seat(state: State, evse: EvseState, session: Session) -> None:
         evse.suspect_any_profile()
     evse.resend = bool(evse.ledger.grants)
     evse.default_backoff.retry_s = state.clock.now_s
-    state.news = True
+    state.announce()
     state.changed(evse)
 
 
@@ -112,7 +89,7 @@ def identify(state: State, evse: EvseState, session: Session, id_token: str) -> 
     _apply_defaults(state, evse, session)
     if session is evse.session:
         bookings.claim(state, evse, session)
-    state.news = True
+    state.announce()
     state.changed(evse)
 
 
@@ -164,17 +141,21 @@ def close(state: State, evse: EvseState, session: Session, event: Transaction) -
     """The charger says that the transaction is over, and its profile with it."""
     departure_s = max(_when_s(state, evse, event), session.arrival_s)
     _archive(state, evse, session, departure_s)
-    stamp_s = event.stamp.timestamp() if event.stamp else None
-    ended = Ended(session.transaction, session.first_stamp_s, stamp_s)
+    id_free = session.id_free or event.replayed
+    ended = Ended(session.transaction, session.first_stamp_s, identity.stamp_of(event), id_free)
     evse.ended = [*evse.ended[1 - _REMEMBERED :], ended]
-    evse.ledger.drop_transaction(session.transaction)
     if session is not evse.session:
         evse.displaced.remove(session)
+        if not (evse.session and evse.session.transaction == session.transaction):
+            evse.ledger.drop_transaction(session.transaction)
         return
+    evse.ledger.drop_transaction(session.transaction)
+    evse.ledger.drop_transaction(None)
     _note_end(state, evse, session)
     _learn_from(state, evse, session, departure_s)
     _vacate(state, evse)
-    evse.excess_a, evse.strikes, evse.early_needs = ZERO, 0, None
+    evse.obeys()
+    evse.early_needs = None
 
 
 def _learn_from(state: State, evse: EvseState, session: Session, departure_s: float) -> None:
@@ -199,7 +180,7 @@ def _vacate(state: State, evse: EvseState) -> None:
     evse.confirmed = evse.resend = evse.failing = False
     evse.accepted_a, evse.measured_a, evse.cut = 0.0, ZERO, None
     evse.backoff, evse.reason = Backoff(), ""
-    state.news = True
+    state.announce()
 
 
 def _note_end(state: State, evse: EvseState, session: Session) -> None:

@@ -59,7 +59,14 @@ def standing_of(state: State, evse: EvseState) -> Standing:
             draw_a = _draw_a(state, evse, session, evse.accepted_a if leased else 0.0)
         skew_a = _unbalanced(draw_a)
         return Standing(
-            *(ceiling_a, fixed_a, fixed_a, draw_a, skew_a, skew_a, skew_a, skew_a),
+            ceiling_a=ceiling_a,
+            fixed_a=fixed_a,
+            kept_a=fixed_a,
+            draw_a=draw_a,
+            low_a=skew_a,
+            high_a=skew_a,
+            aim_a=skew_a,
+            base_a=skew_a,
             granted_a=evse.granted_a(now_s),
             until_s=until_s,
         )
@@ -81,7 +88,14 @@ def standing_of(state: State, evse: EvseState) -> Standing:
     job = job_for(state, evse, session, lines if running else session.lines, floor_a)
     kept_a = plus(reserve_a, on_lines(max(granted_a - floor_a, 0.0), session.lines))
     return Standing(
-        *(ceiling_a, reserve_a, kept_a, draw_a, low_a, high_a, aim_a, base_a),
+        ceiling_a=ceiling_a,
+        fixed_a=reserve_a,
+        kept_a=kept_a,
+        draw_a=draw_a,
+        low_a=low_a,
+        high_a=high_a,
+        aim_a=aim_a,
+        base_a=base_a,
         granted_a=granted_a,
         steerable=True,
         job=job,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from controller.control.building import Building
 from controller.control.clock import Clock
-from controller.control.evse import ChargerState, EvseState
+from controller.control.evse import ChargerState, EvseState, Standing
 from controller.control.journal import Journal
 from controller.control.outside import Outside
 from controller.model.problem import PAST_VISITS, Allocation, Visit
@@ -57,10 +57,15 @@ class State:
 
     plan: Plan | None = None
     allocation: Allocation = field(default_factory=dict)
+    allocated_for: object = None
+    """The limits that held when it was made."""
+    reallocate: bool = True
     news: bool = False
-    """Something has happened that the last search did not know of."""
+    """A new search is wanted."""
     overloaded: bool = False
     """The budgets add up to more than some limit."""
+    may_detour: bool = True
+    """A car is paused just to let another line hand over once in a slot at most."""
     disk_failed: bool = False
     doubted_until_s: float = math.inf
     """When the last grant that a lost state file could have listed is over."""
@@ -70,6 +75,14 @@ class State:
     def next_serial(self) -> int:
         self.serial += 1
         return self.serial
+
+    def set_standing(self, evse: EvseState, standing: Standing) -> None:
+        self.reallocate = self.reallocate or not standing.asks_the_same(evse.standing)
+        evse.standing = standing
+
+    def announce(self) -> None:
+        """Something has happened that neither the allocation nor the last search knew of."""
+        self.news = self.reallocate = True
 
     def changed(self, evse: EvseState) -> None:
         self.unsaved.evses.add(evse.config.id)

@@ -42,7 +42,7 @@ def maintain(state: State, out: Dispatcher, evses: list[EvseState]) -> bool:
         if evse.pending is None and wants_default(state, evse):
             out.set_default(evse)
         if evse.pending is None and evse.read_at_s <= state.clock.now_s:
-            evse.read_at_s = math.inf
+            evse.read_at_s, evse.asked_s = math.inf, state.clock.now_s
             out.at_once.append(ReadMeter(evse.config.id))
     return False
 
@@ -85,7 +85,11 @@ def _lease_is_off(state: State, out: Dispatcher, evse: EvseState) -> bool:
 def _retry(state: State, out: Dispatcher, evse: EvseState) -> None:
     """Repeat a failed grant. If that keeps failing, ask for the fallback and let it lapse."""
     patient = evse.backoff.failures <= _PLAIN_RETRIES and not state.overloaded
-    if not (patient and out.set_limit(evse, _wanted_a(state, evse))):
+    wanted_a = _wanted_a(state, evse)
+    if evse.backoff.failures % 2 and any(g.transaction is None for g in evse.ledger.grants):
+        # Nothing here would lapse. One that refuses 0 A may take the least current instead.
+        patient, wanted_a = True, max(wanted_a, evse.config.min_a)
+    if not (patient and out.set_limit(evse, wanted_a, "the charger does not accept 0 A")):
         out.set_limit(evse, evse.fallback_a, "the charger does not accept its limit")
 
 
@@ -100,7 +104,7 @@ def _escalate(state: State, out: Dispatcher, evse: EvseState) -> None:
         return
     if evse.strikes and evse.measured_s <= evse.struck_s + state.site.ocpp.settle_s:
         # No reading since it had time to follow, so nothing new is known against it.
-        evse.read_at_s = now_s
+        evse.read_at_s = max(now_s, evse.asked_s + _strike_s(state))
         return
     evse.strikes += 1
     evse.struck_s = now_s

@@ -5,7 +5,7 @@ import math
 from controller.control import readings, sessions
 from controller.control.evse import DRAWING_A, EvseState
 from controller.control.jobs import remaining_kwh
-from controller.control.standing import standing_of
+from controller.control.standing import permitted_a, standing_of
 from controller.control.state import State
 from controller.model.events import Flow, Status
 from controller.model.records import Session
@@ -40,9 +40,19 @@ def refresh(state: State, evse: EvseState) -> None:
     moments = [evse.charger.since_s + _OFFLINE_ALARM_S] if not evse.online else []
     if evse.session:
         moments += (_watch_appetite(state, evse, evse.session), _watch_presence(state, evse))
+        if (
+            evse.failing
+            and max(permitted_a(state, evse)) <= evse.ledger.floor_a + evse.car.overdraw_a
+        ):
+            # It never took the stop, but every lease has run out, which comes to the same.
+            evse.failing = evse.resend = False
+    elif evse.disobeys:
+        moments.append(_watch_excess(state, evse))
     standing = standing_of(state, evse)
     until_s = min((t for t in moments if t > now_s), default=math.inf)
-    evse.standing = standing._replace(until_s=until_s) if until_s < standing.until_s else standing
+    if until_s < standing.until_s:
+        standing = standing._replace(until_s=until_s)
+    state.set_standing(evse, standing)
     _check_alarms(state, evse)
 
 
@@ -51,7 +61,7 @@ def _watch_appetite(state: State, evse: EvseState, session: Session) -> float:
     car, now_s, wake_s = evse.car, state.clock.now_s, state.site.ocpp.wake_s
     if session.ready_s is None and not remaining_kwh(state, session):
         session.ready_s = now_s
-        state.news = True
+        state.announce()
     offered = evse.online and evse.running(now_s) and evse.accepted_a > evse.fallback_a
     if evse.measured_s >= evse.changed_s:
         idle = max(evse.measured_a) < DRAWING_A
@@ -64,7 +74,8 @@ def _watch_appetite(state: State, evse: EvseState, session: Session) -> float:
         return math.inf
     if car.idle_since_s is None:
         car.idle_since_s = now_s
-        state.news |= car.drew
+        if car.drew:
+            state.announce()
 
     nudge_s, give_up_s = car.idle_since_s + wake_s / 3, car.idle_since_s + wake_s
     if now_s < nudge_s:
@@ -95,7 +106,7 @@ def _rest(state: State, evse: EvseState, session: Session) -> None:
     car.misses += 1
     rest_wakes = min(_REST_WAKES * 2 ** min(car.misses - 1, 8), _LONGEST_REST_WAKES)
     car.rest_until_s, car.idle_since_s = state.clock.now_s + rest_wakes * wake_s, None
-    state.news = True
+    state.announce()
 
 
 def _watch_presence(state: State, evse: EvseState) -> float:
@@ -109,7 +120,21 @@ def _watch_presence(state: State, evse: EvseState) -> float:
     left_s = car.gone_since_s + min(_LEFT_AFTER_S, 5 * state.site.ocpp.wake_s)
     if now_s >= left_s:
         sessions.displace(state, evse)
+        evse.ledger.drop_endless()
     return left_s
+
+
+def _watch_excess(state: State, evse: EvseState) -> float:
+    """A last reading can trail the end of a session. Current that really flows is read again."""
+    if not (evse.online and (evse.ended or evse.status == Status.AVAILABLE)):
+        return math.inf
+    ocpp = state.site.ocpp
+    over_s = max(evse.measured_s, evse.charger.since_s) + 3 * (
+        ocpp.meter_interval_s + ocpp.settle_s
+    )
+    if state.clock.now_s >= over_s:
+        evse.obeys()
+    return over_s
 
 
 def _check_alarms(state: State, evse: EvseState) -> None:

@@ -57,6 +57,8 @@ class Session:
     most_phases: int = 0
     """The most phases that the meter has shown it using at once."""
     first_stamp_s: float | None = None
+    id_free: bool = False
+    """The charger may give its transaction id to another session."""
     id_token: str | None = field(default=None, repr=False)
     energy_kwh: float = 0.0
     energy_from: str = "default"
@@ -89,6 +91,7 @@ class Ended:
     transaction: str
     first_stamp_s: float | None
     last_stamp_s: float | None
+    id_free: bool = False
 
 
 @dataclass(frozen=True, slots=True)

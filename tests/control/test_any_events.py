@@ -72,7 +72,7 @@ class Chaos:
     def decide(self):
         orders = self.core.decide()
         self.disk.write(self.core.take_unsaved())
-        for command in orders.at_once + orders.once_stored:
+        for command in (*orders.at_once, *filter(self.core.stored, orders.once_stored)):
             self.witness.sent(command)
             if isinstance(command, SetDefault | SetLimit):
                 self.unanswered.append(command)

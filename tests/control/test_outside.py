@@ -168,3 +168,13 @@ def test_a_night_window_follows_the_local_clock_over_daylight_saving(day, hours)
     from_s = (datetime(*day, tzinfo=UTC) - timedelta(hours=6)).timestamp()
     _, begins, ends = supply_steps(site, from_s, from_s + 18 * 3600)
     assert (begins.line_a, ends.start_s - begins.start_s) == ((6, 6, 6), hours * 3600)
+
+
+def test_a_car_that_fills_up_out_of_sight_does_not_discredit_the_meter():
+    rig = metered()
+    rig.network.cut("A", 900)
+    with rig.park.station(rig.now, "A") as station:
+        station.unplug(rig.now, 1)
+    rig.run(300)
+    assert rig.alarms() == {("offline", "A")}
+    assert rig.draw_a("B") > 0

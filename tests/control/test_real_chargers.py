@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.model.commands import SetDefault, StopTransaction
+from controller.model.commands import ReadMeter, SetDefault, StopTransaction
 from controller.model.events import Connected, Transaction
 from controller.model.views import State
 from sim_chargepoints.behaviours import Behaviour
@@ -120,12 +120,16 @@ def test_a_disobedient_charger_is_not_stopped_while_there_is_current_to_spare(ve
     assert "disobeys" in raised(rig)
 
 
-def test_one_that_disobeys_is_caught_by_its_register_alone(version):
-    rig = started(None, Behaviour.IGNORES_ZERO, Behaviour.ENERGY_ONLY, version=version)
+@pytest.mark.parametrize("behaviour", [Behaviour.IGNORES_ZERO, Behaviour.IGNORES_LIMITS])
+def test_one_that_disobeys_is_caught_by_its_register_alone(version, behaviour):
+    site = site_of(ocpp={"meter_interval_s": 10.0})
+    rig = started(site, behaviour, Behaviour.ENERGY_ONLY, version=version)
     hand_over_from_a_to_b(rig)
     rig.run(900)
     assert "disobeys" in raised(rig)
-    assert longest_s(rig.meter.overloads) < 35
+    assert len(rig.meter.overloads) == 1
+    assert longest_s(rig.meter.overloads) < 25
+    assert sum(isinstance(command, ReadMeter) for _, command in rig.commands) < 20
 
 
 def test_one_that_rejects_its_default_while_idle_is_budgeted_in_full_until_plug_in(version):

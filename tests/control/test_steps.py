@@ -4,6 +4,7 @@ import pytest
 
 from controller.model.actions import SetNeed, SetPaused
 from controller.model.commands import SetDefault
+from controller.model.problem import Share
 from controller.model.site import Charger, Circuit, Evse, EvseId
 from controller.model.views import State
 from controller.scheduling.policies import POLICIES
@@ -242,7 +243,7 @@ def test_plain_prtt_decides_when_the_policy_goes_wrong(monkeypatch, answer):
         def allocate(self, problem, plan):
             if answer == "raises":
                 raise ZeroDivisionError
-            return {job.id: (job.max_a, job.lines) for job in problem.jobs}
+            return {job.id: Share(job.max_a, job.lines) for job in problem.jobs}
 
     monkeypatch.setitem(POLICIES, "edf", Broken())
     rig = started(site_of(scheduler={"policy": "edf"}))
@@ -251,4 +252,34 @@ def test_plain_prtt_decides_when_the_policy_goes_wrong(monkeypatch, answer):
     rig.run(60)
     assert ("policy", "site") in rig.alarms()
     assert rig.run_until_charged(2)
+    assert not rig.meter.overloads
+
+
+@pytest.mark.parametrize("policy", ["prtt", "hill-climb", "equal-share"])
+def test_cars_that_are_each_larger_than_the_imbalance_limit_rise_together_in_steps(policy):
+    chargers = (charger(name, lines, 32.0) for name, lines in zip("ABC", (L1, L2, L3), strict=True))
+    scheduler = {"mode": "variable", "policy": policy}
+    rig = started(site_of(*chargers, limit_a=32, imbalance_limit_a=20, scheduler=scheduler))
+    for name in "ABC":
+        rig.plug(name, 30, due_h=3)
+    assert rig.run(30, lambda: rig.meter.cars_a == (32, 32, 32))
+    assert not rig.meter.imbalances
+
+
+def test_the_heavy_line_steps_down_so_that_a_full_circuit_on_a_light_one_can_hand_over():
+    cable = {"circuits": ("cable",)}
+    site = site_of(
+        *(charger("A", L2, **cable), charger("B", L2, **cable), charger("C", L3)),
+        *(charger("H0"), charger("H1")),
+        limit_a=32,
+        imbalance_limit_a=16,
+        circuits=(Circuit("cable", (16,) * 3),),
+    )
+    rig = started(site)
+    for name in ("A", "C", "H0", "H1"):
+        rig.plug(name, 30, due_h=20)
+    rig.run(60)
+    rig.plug("B", 3, due_h=1)
+    assert rig.run(400, lambda: rig.draw_a("B") and rig.meter.cars_a == (32, 16, 16))
+    assert not rig.meter.imbalances
     assert not rig.meter.overloads

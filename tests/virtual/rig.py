@@ -207,7 +207,7 @@ class Rig:
             self.present().plan_found(plan)
 
     def _send_raise(self, core, command):
-        if core.awaits(command):
+        if core.stored(command):
             self._send(core, command)
 
     def _send(self, core, command):

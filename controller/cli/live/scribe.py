@@ -94,7 +94,7 @@ class Scribe:
             self._core.disk_failed(False)
             self._post(Trouble("storage", "site", None))
         for command in _take(self._raises, raises):
-            if self._core.awaits(command):
+            if self._core.stored(command):
                 self._send(command)
         self._release(waiters)
 

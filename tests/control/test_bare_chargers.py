@@ -1,0 +1,215 @@
+"""Events straight into the core, from chargers that say no more than they must."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from controller.control.core import Core
+from controller.model.actions import SetPaused
+from controller.model.commands import ReadMeter, SetLimit
+from controller.model.events import (
+    Answered,
+    Booted,
+    ClockRead,
+    Connected,
+    Metered,
+    Outcome,
+    Reading,
+    StationLimited,
+    Status,
+    StatusChanged,
+    Transaction,
+)
+from controller.model.site import Charger, Evse, EvseId
+from tests.control.helpers import ALL, L1, charger, site_of
+from tests.virtual.rig import MIDNIGHT_S, Disk
+
+A = EvseId("A")
+TWO_EVSES = Charger("A", tuple(Evse(EvseId("A", n), L1, 16.0) for n in (1, 2)))
+
+
+class Bench:
+    """Its chargers answer at once, and send only what the test makes them."""
+
+    def __init__(self, site=None, protocol="ocpp2.0.1"):
+        self.site, self.protocol, self.now_s = site or site_of(), protocol, MIDNIGHT_S
+        self.disk, self.sent, self.disk_works = Disk(), [], True
+        self.outcome = lambda command: Outcome.ACCEPTED
+        self.restart()
+        self.run(10)
+
+    def restart(self):
+        self.core = Core(self.site, self.now_s, self.disk.read())
+        self.post(*(Connected(each.id, self.protocol) for each in self.site.chargers))
+
+    def post(self, *events):
+        for event in events:
+            self.core.handle(event)
+        self.run(0)
+
+    def run(self, for_s):
+        end_s = self.now_s + for_s
+        while self.core.due_s <= end_s:
+            self.now_s = max(self.now_s, self.core.due_s)
+            self.core.advance(self.now_s)
+            orders = self.core.decide(may_search=False)
+            sendable = orders.at_once
+            if self.disk_works:
+                self.disk.write(self.core.take_unsaved())
+                sendable += filter(self.core.stored, orders.once_stored)
+            self.sent += sendable
+            for command in {*orders.once_stored, *sendable}:
+                if not isinstance(command, ReadMeter):
+                    outcome = self.outcome(command) if command in sendable else Outcome.FAILED
+                    self.core.disk_failed(not self.disk_works)
+                    self.core.handle(Answered(command.evse, command.serial, outcome))
+        self.now_s = end_s
+        self.core.advance(end_s)
+
+    def stamp(self, ago_s=0.0):
+        return datetime.fromtimestamp(self.now_s - ago_s, UTC)
+
+    def say(self, stage, transaction="1", name="A", evse=1, ago_s=0.0, **more):
+        self.post(Transaction(name, evse, transaction, stage, self.stamp(ago_s), **more))
+
+    def view(self, name="A", evse=1):
+        return self.core.views.evse(EvseId(name, evse))
+
+    def limits(self):
+        return [command for command in self.sent if isinstance(command, SetLimit)]
+
+
+def test_a_raise_that_did_not_reach_the_disk_is_not_sent_by_a_retry():
+    bench = Bench()
+    bench.disk_works = False
+    bench.say("started")
+    bench.run(600)
+    assert not [command for command in bench.limits() if command.current_a]
+
+
+def test_a_charger_that_rejects_0_a_charges_again_once_its_lease_has_lapsed():
+    bench = Bench()
+    bench.say("started")
+    bench.outcome = lambda c: Outcome.ACCEPTED if c.current_a else Outcome.REJECTED
+    bench.core.act(SetPaused(A, True), "operator")
+    bench.run(2000)
+    assert bench.view().budget_a == (0, 0, 0)
+    bench.core.act(SetPaused(A, False), "operator")
+    bench.run(10)
+    assert bench.view().granted_a == 16
+
+
+def test_a_session_met_midway_is_budgeted_in_full_and_no_longer_than_it_lasts():
+    bench = Bench()
+    bench.outcome = lambda command: Outcome.FAILED
+    bench.say("updated")
+    bench.run(7200)
+    assert bench.view().budget_a == (16, 0, 0)
+    bench.say("ended")
+    assert bench.view().budget_a == (0, 0, 0)
+
+
+def test_an_endless_grant_goes_when_its_car_has_plainly_left():
+    bench = Bench(site_of(ocpp={"lease_s": 0}))
+    bench.say("started")
+    bench.outcome = lambda command: Outcome.REJECTED
+    bench.post(StatusChanged(A, Status.AVAILABLE))
+    bench.run(400)
+    assert (bench.view().session, bench.view().budget_a) == (None, (0, 0, 0))
+
+
+def test_an_endless_grant_stays_budgeted_when_its_charger_leaves_the_site_file():
+    bench = Bench(site_of(ocpp={"lease_s": 0}))
+    bench.say("started")
+    bench.core.reload(site_of(charger("B"), ocpp={"lease_s": 0}))
+    bench.say("started", name="B")
+    bench.run(20 * 3600)
+    assert bench.view("B").granted_a == 0
+
+
+def test_a_reading_that_trails_the_end_of_a_session_does_not_hold_its_share_for_ever():
+    bench = Bench()
+    bench.say("started")
+    bench.say("ended")
+    bench.post(Metered(A, Reading((16.0, None, None))))
+    assert bench.view().budget_a == (16, 0, 0)
+    bench.run(120)
+    assert bench.view().budget_a == (0, 0, 0)
+
+
+@pytest.mark.parametrize("stage", ["started", "updated", "ended"])
+@pytest.mark.parametrize("ago_s", [0, 100, 160])
+def test_no_repeat_revives_an_ended_session(stage, ago_s):
+    bench = Bench()
+    bench.say("started")
+    bench.run(100)
+    bench.say("ended")
+    bench.run(60)
+    bench.say(stage, ago_s=ago_s)
+    assert bench.view().session is None
+    assert len(bench.disk.history) == 1
+
+
+@pytest.mark.parametrize("end_is_lost", [False, True])
+def test_an_id_that_is_used_again_after_a_boot_is_a_new_session(end_is_lost):
+    bench = Bench()
+    bench.say("started")
+    first = bench.view().session.id
+    bench.run(100)
+    if not end_is_lost:
+        bench.say("ended")
+    bench.post(Booted("A"))
+    bench.say("started", ago_s=bench.now_s - 5)
+    assert bench.view().session.id != first
+    assert bench.view().granted_a == 16
+
+
+def test_an_event_that_names_no_evse_goes_to_the_one_where_its_transaction_runs():
+    bench = Bench(site_of(TWO_EVSES))
+    bench.say("started")
+    bench.say("ended")
+    bench.run(1)
+    bench.say("started", evse=2)
+    assert bench.view(evse=2).session
+    bench.say("ended", evse=None)
+    assert bench.view(evse=2).session is None
+
+
+def test_a_late_replay_in_ocpp_1_6_leaves_the_running_session_alone():
+    bench = Bench(protocol="ocpp1.6")
+    bench.say("started", "new")
+    running = bench.view().session.id
+    bench.say("started", "old", ago_s=900)
+    bench.say("ended", "old", ago_s=600)
+    assert (bench.view().session.id, bench.view().granted_a) == (running, 16)
+
+
+def test_one_queued_stamp_in_ocpp_1_6_is_not_taken_for_the_chargers_clock():
+    bench = Bench(protocol="ocpp1.6")
+    bench.post(ClockRead("A", bench.stamp(3600)))
+    bench.say("started", ago_s=3600)
+    assert bench.limits()[-1].lease_end > bench.stamp()
+
+
+def test_energy_is_estimated_from_the_grant_even_after_a_restart_just_behind_it():
+    bench = Bench()
+    bench.say("started")
+    bench.restart()
+    bench.run(3600)
+    assert bench.view().session.delivered_kwh == pytest.approx(3.68, abs=0.1)
+
+
+def test_a_current_summed_over_the_phases_is_not_taken_for_disobedience():
+    bench = Bench(site_of(charger("A", ALL, 32.0)))
+    bench.say("started")
+    bench.say("updated", reading=Reading(current_a=47.5))
+    assert bench.view().budget_a == (16, 16, 16)
+
+
+def test_a_limit_on_a_whole_station_is_shared_only_among_the_cars_that_are_there():
+    bench = Bench(site_of(TWO_EVSES, limit_a=32))
+    bench.post(StationLimited("A", None, "EMS", limit_a=14))
+    bench.say("started")
+    assert bench.view().granted_a == 14
+    bench.say("started", "2", evse=2)
+    assert [bench.view(evse=n).granted_a for n in (1, 2)] == [7, 7]
