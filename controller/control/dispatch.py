@@ -126,6 +126,7 @@ class Dispatcher:
             return
         drawn_a = max(evse.measured_a) if evse.measured_s >= evse.changed_s else 0.0
         shows = drawn_a > max(grant.current_a + tolerance_a(grant.current_a), DRAWING_A)
+        shows = shows or evse.car.stopped_itself
         evse.cut = "awaited" if shows and evse.confirmed and grant.current_a < before_a else None
         evse.cut_stamp_s = now_s + evse.charger.clock.offset_s
         kind = "current_changed"

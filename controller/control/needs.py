@@ -27,6 +27,13 @@ def from_car(state: State, evse: EvseState, session: Session, event: CarNeeds) -
         session.max_a = min(session.max_a, event.max_a)
     # ISO 15118 gives up on a charger that sends no schedule within a minute, even one of 0 A.
     evse.resend = True
+    state.journal.note(
+        "need_stated",
+        evse.config.id,
+        session=session.id,
+        energy_kwh=round(session.energy_kwh, 3),
+        due=state.clock.date(session.due_s).isoformat(timespec="seconds"),
+    )
     state.announce()
     state.changed(evse)
 

@@ -7,11 +7,13 @@ from controller.control import bookings, identity, needs, readings, sessions
 from controller.control.evse import Backoff, ChargerState, EvseState, Pending
 from controller.control.state import State
 from controller.model.events import (
+    UNNUMBERED,
     Answered,
     CarNeeds,
     Connected,
     Disconnected,
     Flow,
+    Metered,
     Outcome,
     StationLimited,
     Status,
@@ -21,6 +23,7 @@ from controller.model.events import (
 
 _MOST_LIMIT_SOURCES = 8
 _TROUBLESOME_FAILURES = 3
+_EARLY_READING = 0.1
 
 
 def link_changed(state: State, charger: ChargerState, event: Connected | Disconnected) -> None:
@@ -68,7 +71,7 @@ def booted(state: State, charger: ChargerState) -> None:
 def status_changed(state: State, evse: EvseState, event: StatusChanged) -> None:
     if (evse.status, event.status) == (Status.AVAILABLE, Status.OCCUPIED):
         identity.free_ids(evse, running_too=False)
-    evse.status = event.status
+    evse.status, evse.status_flow = event.status, event.flow
     if event.status == Status.AVAILABLE:
         evse.obeys()
         _drop_stand_ins_if_empty(evse)
@@ -86,7 +89,7 @@ def _drop_stand_ins_if_empty(evse: EvseState) -> None:
 
 
 def transaction(state: State, evse: EvseState, event: Transaction) -> None:
-    session = sessions.locate(state, evse, event)
+    session, evse.unnumbered_since_s = sessions.locate(state, evse, event), None
     stamp_s = identity.stamp_of(event)
     if session is None:
         _after_the_end(state, evse, event, stamp_s)
@@ -118,6 +121,30 @@ def _after_the_end(
     ends_s = [each.last_stamp_s or -math.inf for each in evse.ended]
     if event.reading and not event.replayed and stamp_s is not None and stamp_s > max(ends_s):
         readings.take_reading(state, evse, replace(event.reading, register_wh=None), stamp_s)
+
+
+def metered(state: State, evse: EvseState, event: Metered) -> None:
+    if evse.charger.speaks_1_6:
+        _watch_for_lost_start(state, evse)
+    stamp_s = state.clock.now_s + evse.charger.clock.offset_s
+    readings.take_reading(state, evse, event.reading, stamp_s)
+
+
+def _watch_for_lost_start(state: State, evse: EvseState) -> None:
+    """A charger gives up on a start that is never answered, and goes on without an id."""
+    now_s, session = state.clock.now_s, evse.session
+    wrong_id = session is None or evse.backoff.failures >= _TROUBLESOME_FAILURES
+    if not (wrong_id and evse.status == Status.OCCUPIED and evse.status_flow):
+        evse.unnumbered_since_s = None
+    elif evse.unnumbered_since_s is None:
+        evse.unnumbered_since_s = now_s
+    elif now_s >= evse.unnumbered_since_s + state.site.ocpp.wake_s:
+        evse.ended = [each for each in evse.ended if each.transaction != UNNUMBERED]
+        evse.displaced = [each for each in evse.displaced if each.transaction != UNNUMBERED]
+        if session:
+            session.transaction = UNNUMBERED
+        transaction(state, evse, Transaction(*evse.config.id, UNNUMBERED, "updated"))
+        state.changed(evse)
 
 
 def car_needs(state: State, evse: EvseState, event: CarNeeds) -> None:
@@ -197,4 +224,5 @@ def _grant_answered(state: State, evse: EvseState, pending: Pending, accepted: b
         # A reading can overtake the answer.
         followed = evse.measured_s > pending.sent_s and (evse.cut == "seen" or evse.car.drew)
         evse.changed_s = min(now_s, evse.measured_s) if followed else now_s
-        evse.read_at_s = now_s + ocpp.settle_s
+        # An early reading may show the cut, and save the next car the rest of the wait.
+        evse.read_at_s = now_s + ocpp.settle_s * (_EARLY_READING if evse.cut == "awaited" else 1)

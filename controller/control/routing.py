@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.control import identity, readings, reports, room
+from controller.control import identity, reports, room
 from controller.control.budget import total
 from controller.control.evse import ChargerState, EvseState
 from controller.control.state import State
@@ -73,8 +73,7 @@ def _for_evse(
     accrue(state, evse)
     match event:
         case events.Metered():
-            stamp_s = state.clock.now_s + evse.charger.clock.offset_s
-            readings.take_reading(state, evse, event.reading, stamp_s)
+            reports.metered(state, evse, event)
         case events.Answered():
             reports.answered(state, evse, event)
         case events.StatusChanged():

@@ -42,7 +42,9 @@ def maintain(state: State, out: Dispatcher, evses: list[EvseState]) -> bool:
         if evse.pending is None and wants_default(state, evse):
             out.set_default(evse)
         if evse.pending is None and evse.read_at_s <= state.clock.now_s:
-            evse.read_at_s, evse.asked_s = math.inf, state.clock.now_s
+            settled_s = evse.changed_s + state.site.ocpp.settle_s
+            again = evse.cut == "awaited" and settled_s > state.clock.now_s
+            evse.read_at_s, evse.asked_s = settled_s if again else math.inf, state.clock.now_s
             out.at_once.append(ReadMeter(evse.config.id))
     return False
 

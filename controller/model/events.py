@@ -91,6 +91,10 @@ class Reading:
     soc_percent: float | None = None
 
 
+UNNUMBERED = "-1"
+"""In OCPP 1.6, the id of a transaction whose start was never answered."""
+
+
 @dataclass(frozen=True, slots=True)
 class Transaction:
     """A transaction began, went on or ended. Repeats and late replays are the core's to sort."""

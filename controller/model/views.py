@@ -150,9 +150,9 @@ class Notice:
     """Something worth a line in the log and a message on MQTT."""
 
     kind: str
-    """session_started, session_ended, charging_started, charging_stopped, current_changed,
-    action, booking_moved, booking_released, alarm_raised, alarm_cleared, charger_connected or
-    charger_lost."""
+    """session_started, need_stated, session_ended, charging_started, charging_stopped,
+    current_changed, action, booking_moved, booking_released, alarm_raised, alarm_cleared,
+    charger_connected or charger_lost."""
     at: datetime
     evse: EvseId | None = None
     details: Mapping[str, str | int | float | bool | None] = field(default_factory=dict)

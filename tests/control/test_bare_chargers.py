@@ -12,6 +12,7 @@ from controller.model.events import (
     Booted,
     ClockRead,
     Connected,
+    Flow,
     Metered,
     Outcome,
     Reading,
@@ -213,3 +214,18 @@ def test_a_limit_on_a_whole_station_is_shared_only_among_the_cars_that_are_there
     assert bench.view().granted_a == 14
     bench.say("started", "2", evse=2)
     assert [bench.view(evse=n).granted_a for n in (1, 2)] == [7, 7]
+
+
+@pytest.mark.parametrize("start_arrived", [False, True])
+def test_a_car_charges_though_its_1_6_charger_never_got_a_transaction_id(start_arrived):
+    bench = Bench(protocol="ocpp1.6")
+    bench.outcome = lambda c: Outcome.ACCEPTED if c.transaction == "-1" else Outcome.REJECTED
+    if start_arrived:
+        bench.say("started", "4711")
+    bench.post(StatusChanged(A, Status.OCCUPIED, Flow.HELD_BY_CHARGER))
+    for _ in range(30):
+        bench.post(Metered(A, Reading(register_wh=0.0)))
+        bench.run(10)
+    assert (bench.limits()[-1].transaction, bench.limits()[-1].current_a) == ("-1", 16)
+    bench.say("ended", "-1", evse=None)
+    assert len(bench.disk.history) == 1
