@@ -19,7 +19,9 @@ SIZES = (200, 1000, 2000)
 REPORT_S = 10
 ROUNDS = 2
 NEW_CAR_S = 5
-FLAT_OUT_S = 5
+TURNS = 8
+TURN_S = 1
+_GIVE_UP_S = 600
 _AT_A_TIME = 50
 """Chargers are first brought up in groups, since the baseline's queue of connections is short."""
 
@@ -38,7 +40,6 @@ class Run:
     steady: Steady
     memory_mb: float
     reconnect_s: float | None
-    events_per_cpu_s: float
 
 
 async def _each(chargers: Iterable[Charger], work: Callable[[Charger], Awaitable[object]]) -> None:
@@ -101,7 +102,9 @@ async def _reconnect_s(chargers: list[Charger]) -> float:
     return time.monotonic() - began_s
 
 
-async def _events_per_cpu_s(server: Server, chargers: list[Charger]) -> float:
+async def _flat_out(chargers: list[Charger]) -> int:
+    """Report as fast as the server answers, for one turn, and count the reports."""
+
     async def keep_reporting(share: list[Charger]) -> int:
         count = 0
         while time.monotonic() < until_s:
@@ -109,9 +112,32 @@ async def _events_per_cpu_s(server: Server, chargers: list[Charger]) -> float:
             count += 1
         return count
 
-    until_s, cpu_s = time.monotonic() + FLAT_OUT_S, server.cpu_s()
+    until_s = time.monotonic() + TURN_S
     shares = (chargers[first::_AT_A_TIME] for first in range(_AT_A_TIME))
-    return sum(await asyncio.gather(*map(keep_reporting, shares))) / (server.cpu_s() - cpu_s)
+    return sum(await asyncio.gather(*map(keep_reporting, shares)))
+
+
+async def _race(ours: Server, plain: Server) -> list[float]:
+    """The servers take turns, so that whatever else the machine does slows both alike."""
+    async with asyncio.timeout(_GIVE_UP_S):
+        fleets = {
+            server: await _bring_up(server, min(SIZES), plain=server is plain)
+            for server in (ours, plain)
+        }
+        began_cpu_s = {server: server.cpu_s() for server in fleets}
+        events = dict.fromkeys(fleets, 0)
+        for server in [*fleets] * TURNS:
+            events[server] += await _flat_out(fleets[server])
+    rates = [events[server] / (server.cpu_s() - began_cpu_s[server]) for server in fleets]
+    for charger in (*fleets[ours], *fleets[plain]):
+        charger.drop_link()
+    return rates
+
+
+def events_per_cpu_s() -> list[float]:
+    """Ours, and the baseline's."""
+    with started(min(SIZES), plain=False) as ours, started(min(SIZES), plain=True) as plain:
+        return asyncio.run(_race(ours, plain))
 
 
 def measure(count: int, *, plain: bool = False) -> Run:
@@ -121,20 +147,19 @@ def measure(count: int, *, plain: bool = False) -> Run:
 
 
 async def _exercise(server: Server, count: int, *, plain: bool) -> Run:
-    async with asyncio.timeout(600):
+    async with asyncio.timeout(_GIVE_UP_S):
         chargers = await _bring_up(server, count, plain=plain)
         # A collection in this process would count as the server's delay.
         gc.collect()
         gc.freeze()
         steady = await _steady(server, chargers)
         memory_mb = server.memory_mb()
-        events_per_cpu_s = await _events_per_cpu_s(server, chargers)
         reconnect_s = None if plain else await _reconnect_s(chargers)
         memory_mb = max(memory_mb, server.memory_mb())
         for charger in chargers:
             charger.drop_link()
         gc.unfreeze()
-    return Run(count, steady, memory_mb, reconnect_s, events_per_cpu_s)
+    return Run(count, steady, memory_mb, reconnect_s)
 
 
 def _row(name: str, run: Run) -> list[str]:
@@ -148,13 +173,11 @@ def _row(name: str, run: Run) -> list[str]:
         f"{steady.median_ms:.1f}",
         f"{steady.p99_ms:.1f}",
         f"{run.reconnect_s:.1f}" if is_ours else "",
-        f"{run.events_per_cpu_s:,.0f}",
     ]
 
 
-def _targets(runs: list[Run], plain: Run) -> str:
+def _targets(runs: list[Run]) -> str:
     least, middle, most = runs
-    ratio = most.events_per_cpu_s / plain.events_per_cpu_s
     scale = most.chargers / least.chargers
     cpu_growth = most.steady.cores / least.steady.cores
     early_kb, late_kb = (
@@ -162,7 +185,6 @@ def _targets(runs: list[Run], plain: Run) -> str:
         for a, b in ((least, middle), (middle, most))
     )
     rows = [
-        ("TransactionEvents per CPU second, over the baseline's", "5 or more", f"{ratio:.1f}"),
         ("Cores", "under 1", f"{most.steady.cores:.2f}"),
         ("Memory, MB", "under 400", f"{most.memory_mb:.0f}"),
         ("p99 reply, ms", "under 100", f"{most.steady.p99_ms:.0f}"),
@@ -180,16 +202,20 @@ def _targets(runs: list[Run], plain: Run) -> str:
 def section(data: Path | None) -> str:
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (4 * max(SIZES), hard))
+    our_rate, plain_rate = events_per_cpu_s()
     runs = [measure(count) for count in SIZES]
     plain = measure(max(SIZES), plain=True)
     head = (
         *("Server", "Chargers", "Cores", "of which search", "Memory, MB"),
-        *("Median reply, ms", "p99 reply, ms", "Reconnect, s", "Events per CPU second"),
+        *("Median reply, ms", "p99 reply, ms", "Reconnect, s"),
     )
     rows = [*(_row("triphase", run) for run in runs), _row("plain `ocpp`", plain)]
     return f"""## Load
 
-{_targets(runs, plain)}
+triphase handles {our_rate:,.0f} TransactionEvents per CPU second, and a plain `ocpp` central system
+{plain_rate:,.0f}. That is {our_rate / plain_rate:.1f} times as many, and the target is 5.
+
+{_targets(runs)}
 
 {table(head, rows)}
 
@@ -200,13 +226,13 @@ settings, which validates and answers but authenticates, decides and stores noth
 Three-phase OCPP 2.0.1 chargers connect over loopback with compression and hashed passwords. Each
 has a car, and the supply feeds a third of them. A TransactionEvent has five sampled values.
 
+- **Events per CPU second:** {min(SIZES)} chargers report as fast as they can, {_AT_A_TIME} at a
+  time. The two servers take {TURNS} turns of {TURN_S} s each.
 - **Cores and replies:** each charger reports every {REPORT_S} s for {ROUNDS * REPORT_S} s. A car is
   replaced every {NEW_CAR_S} s, which starts a search.
-- **Events per CPU second:** the chargers then report as fast as they can, {_AT_A_TIME} at a time,
-  for {FLAT_OUT_S} s.
 - **Reconnect:** all links are then cut, and all chargers boot at once. The time ends when each has
   accepted its default profile again, and each that was charging its limit too.
-- **Memory:** the resident sets of the processes added up, before or after those two bursts,
+- **Memory:** the resident sets of the processes added up, before or after the reconnection,
   whichever is more.
 
 Hardware: {hardware()}. The chargers ran on the same machine.

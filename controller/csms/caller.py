@@ -51,6 +51,10 @@ class Caller:
         self.is_deaf = False
 
     @property
+    def has_work(self) -> bool:
+        return bool(self._commands or self._chores)
+
+    @property
     def deadline_s(self) -> float:
         if (call := self._outstanding) is None:
             return math.inf

@@ -11,7 +11,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from http import HTTPStatus
-from time import thread_time
 from typing import Protocol, cast
 
 from websockets.frames import DATA_OPCODES, CloseCode, Frame, Opcode
@@ -112,7 +111,8 @@ class Connection(asyncio.BufferedProtocol):
         if self._websocket.state is State.OPEN:
             for message in messages:
                 self._websocket.send_text(message)
-            self._flush()
+            # Reading every peer first and then writing to each keeps the processor's caches warm.
+            self._loop.call_soon(self._flush)
 
     def ping(self) -> None:
         if self._websocket.state is State.OPEN:
@@ -145,15 +145,16 @@ class Connection(asyncio.BufferedProtocol):
     def resume(self) -> None:
         """Hand the listener the frames that are waiting, as far as the throttle allows."""
         while self._backlog and self._listener:
-            pause_s = self._throttle.pause_s(self._loop.time())
+            began_s = self._loop.time()
+            pause_s = self._throttle.pause_s(began_s)
             if pause_s or self._listener.is_busy:
                 self._transport.pause_reading()
                 if pause_s:
                     self._set_timer(pause_s, self.resume)
                 return
-            backlog, frame, began_s = len(self._backlog), self._backlog.popleft(), thread_time()
+            backlog, frame = len(self._backlog), self._backlog.popleft()
             self._hand_over(frame, self._listener)
-            self._throttle.spend(len(frame.data), thread_time() - began_s, backlog)
+            self._throttle.spend(len(frame.data), self._loop.time() - began_s, backlog)
             if self._throttle.is_flooded:
                 self.close(f"more than {FRAMES_PER_S} frames a second", CloseCode.POLICY_VIOLATION)
         if self._websocket.eof_sent:
@@ -233,6 +234,8 @@ class Connection(asyncio.BufferedProtocol):
 
     def _flush(self) -> None:
         writes = self._websocket.data_to_send()
+        if not (writes or self.tls):
+            return
         data, last = b"".join(writes), SEND_EOF in writes
         if self.tls:
             data = self.tls.encrypt(data, last=last)

@@ -185,7 +185,7 @@ class Link:
         return reply
 
     def _advance(self, now_s: float, out: Output) -> Output:
-        if self._boot_wait_ends_s is None and not self._closed:
+        if self._caller.has_work and self._boot_wait_ends_s is None and not self._closed:
             held_back = [evse_number for evse_number, _ in self._held]
             answers, call = self._caller.advance(now_s, self._site.ocpp.call_timeout_s, held_back)
             out.events += answers

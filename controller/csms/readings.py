@@ -84,9 +84,10 @@ def _gather(samples: list[Payload], wiring: Wiring, values: _Values, at_begin: _
     for sample in samples:
         context = keyword(sample.get("context"))
         live = live or not context.startswith("transaction.")
-        quantity = _QUANTITIES.get(keyword(sample.get("measurand")))
+        if (quantity := _QUANTITIES.get(keyword(sample.get("measurand")))) is None:
+            continue
         phase = _PHASES.get(keyword(sample.get("phase")))
-        if quantity is None or phase is None or (value := _value(sample, quantity)) is None:
+        if phase is None or (value := _value(sample, quantity)) is None:
             continue
         key = (quantity, phase)
         into = at_begin if quantity is _ENERGY and context == "transaction.begin" else values

@@ -16,6 +16,9 @@ FLOOD_FRAMES = 2000
 _HONEST_BACKLOG = 2
 """A charger that waits for our replies has at most a call and a result on their way."""
 
+_LONGEST_FRAME_S = 0.25
+"""Beyond this the whole process was held up, which is not the charger's doing."""
+
 _SHORTEST_PAUSE_S = 0.02
 
 
@@ -37,9 +40,10 @@ class Throttle:
         self._filled_s = now_s
         return 0.0 if self._tokens > 0 else _SHORTEST_PAUSE_S - self._tokens / FRAMES_PER_S
 
-    def spend(self, size_bytes: int, cpu_s: float, backlog: int) -> None:
+    def spend(self, size_bytes: int, took_s: float, backlog: int) -> None:
         """Count a frame. `backlog` is how many were waiting, itself included."""
-        self._tokens -= max(1 + size_bytes // BYTES_PER_FRAME, cpu_s / CORE_SHARE * FRAMES_PER_S)
+        by_time = min(took_s, _LONGEST_FRAME_S) / CORE_SHARE * FRAMES_PER_S
+        self._tokens -= max(1 + size_bytes // BYTES_PER_FRAME, by_time)
         if self._tokens > BURST_FRAMES / 2:
             self._pushed = 0
         elif backlog > _HONEST_BACKLOG:

@@ -57,14 +57,14 @@ async def test_a_small_frame_that_would_unpack_to_50_mb_is_refused_unpacked():
         assert peak_bytes < 5_000_000
 
 
-def frames_passed(seconds, backlog, cpu_s=0.0):
+def frames_passed(seconds, backlog, took_s=0.0):
     """How many frames a throttle lets through to a charger that is never short of them."""
     bucket, now_s, count = Throttle(0.0), 0.0, 0
     while now_s < seconds and not bucket.is_flooded:
         if pause_s := bucket.pause_s(now_s):
             now_s += pause_s
         else:
-            bucket.spend(100, cpu_s, backlog)
+            bucket.spend(100, took_s, backlog)
             count += 1
     return count, bucket.is_flooded
 
@@ -76,7 +76,7 @@ def test_a_charger_that_awaits_each_reply_is_slowed_down_but_never_refused():
 
 
 def test_costly_frames_get_no_more_than_a_fifth_of_a_core():
-    count, _ = frames_passed(600, backlog=1, cpu_s=0.1)
+    count, _ = frames_passed(600, backlog=1, took_s=0.1)
     assert count * 0.1 == pytest.approx(600 / 5, rel=0.01)
 
 
