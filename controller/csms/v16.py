@@ -15,7 +15,7 @@ from controller.csms.incoming import Handler, Incoming, always, heartbeat
 from controller.csms.readings import register_wh
 from controller.csms.stamps import write_stamp
 from controller.model.commands import CancelReserve, Reserve, SetDefault, SetLimit, StopTransaction
-from controller.model.events import Reading, Transaction
+from controller.model.events import UNNUMBERED, Reading, Transaction
 from controller.model.site import EvseId
 
 SCHEMA_PATH = "v16/schemas/{}.json"
@@ -76,11 +76,16 @@ def _transaction_id(charger: str, start: Payload) -> int:
     return int.from_bytes(digest[:8]) % (2**31 - 1) + 1
 
 
+def _assigned_id(payload: Payload) -> int | None:
+    """0 and -1 are what chargers send when they have no transaction, or no id for it yet."""
+    transaction_id = integer(payload.get("transactionId"))
+    return transaction_id if transaction_id and transaction_id > 0 else None
+
+
 def _meter_values(payload: Payload, incoming: Incoming) -> Payload:
     evse_number = incoming.evse_number(payload["connectorId"])
-    transaction_id = integer(payload.get("transactionId"))
-    # 0 and -1 are what chargers send when they have no transaction, or no id for it yet.
-    if evse_number is None or transaction_id is None or transaction_id <= 0:
+    transaction_id = _assigned_id(payload)
+    if evse_number is None or transaction_id is None:
         incoming.report_meter(payload["meterValue"], evse_number)
         return {}
     samples = incoming.samples(payload["meterValue"], evse_number)
@@ -105,11 +110,12 @@ def _stop_transaction(payload: Payload, incoming: Incoming) -> Payload:
     if (last_register_wh := register_wh(payload.get("meterStop"))) is not None:
         reading = replace(reading or Reading(), register_wh=last_register_wh)
     stamp = incoming.stamp(payload.get("timestamp"))
+    transaction_id = _assigned_id(payload)
     incoming.report_transaction(
         Transaction(
             incoming.station.id,
             None,
-            str(integer(payload["transactionId"]) or -1),
+            str(transaction_id) if transaction_id else UNNUMBERED,
             "ended",
             stamp=stamp.at if stamp else None,
             reading=reading,
@@ -148,7 +154,8 @@ def set_profile(command: SetDefault | SetLimit, schedule: Payload) -> Request:
         **profiles.profile_kind(command),
         "chargingSchedule": schedule,
     }
-    if isinstance(command, SetLimit):
+    # Without an id, a TxProfile applies to whichever transaction runs at the connector.
+    if isinstance(command, SetLimit) and command.transaction != UNNUMBERED:
         profile["transactionId"] = _numbered(command.transaction)
     payload = {"connectorId": command.evse.number, "csChargingProfiles": profile}
     return Request(Action.set_charging_profile, payload)

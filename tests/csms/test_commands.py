@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from controller.csms import profiles
 from controller.model.commands import CancelReserve, ReadMeter, Reserve, SetDefault, StopTransaction
-from controller.model.events import Answered, Outcome
+from controller.model.events import UNNUMBERED, Answered, Outcome
 from tests.csms.helpers import (
     ACCEPTED,
     FIRST,
@@ -109,6 +109,14 @@ def test_a_limit_has_one_decimal_and_never_allows_more_than_the_grant(amps, phas
     exact = amps * phases * volts if unit == "W" else amps
     assert exact - 0.1 < limit <= exact + 1e-6
     assert len(repr(limit).partition(".")[2]) <= 1
+
+
+def test_a_grant_for_a_1_6_transaction_without_an_id_names_none():
+    bench = Bench(V16).settled()
+    bench.command(grant(transaction=UNNUMBERED))
+    profile = bench.sent("SetChargingProfile")[0]["csChargingProfiles"]
+    assert profile["chargingProfilePurpose"] == "TxProfile"
+    assert "transactionId" not in profile
 
 
 def test_a_phase_is_chosen_in_2_0_1():
