@@ -47,9 +47,8 @@ def section(data: Path | None) -> str:
 Published figures are from chapters 3 to 5 of Imene Zaidi's thesis (2022). The instances (Zaidi,
 Oulamara, Idoumghar and Basset, MIT licence) are at `imyzz/EVCSP_PCP_Instances` and
 `imyzz/EVCSP_RA_instances` on GitHub, and are read from `sizing`, `sizing-hard` and `day-ahead` in
-`FOLDER/thesis`.
-Instances 5-9 and 46-50 are not public, so published means are taken over the others.
-Files 11-20 of the hard set are taken to be instances 51-60 of chapter 3.
+`FOLDER/thesis`. Instances 5-9 and 46-50 are not public, so published means are taken over the
+others. Files 11-20 of the hard set are taken to be instances 51-60 of chapter 3.
 
 Each instance gets one run of at most {LIMIT_S} s of CPU time on one core, not counting start-up and
 compiling, with `--rounding nearest` and 6-minute slots. Every schedule passed the independent
@@ -59,7 +58,8 @@ the thesis's models are read. Measured on {hardware()}.
 ### `size` with one power
 
 Mean grid in kW, ours / table 3.13. All of ours are exact. The thesis's 17.22 chargers cannot be a
-mean of ten whole numbers; it is the mean without instance 17.
+mean of ten whole numbers; it is the mean without instance 17. We cannot explain its 30.5: counting a
+departure and an arrival at the same instant as two cars gives 30.1, and spoils the other rows.
 
 {_one_power(folder)}
 

@@ -38,7 +38,7 @@ _GRID_SHARE = 0.35
 @reading_flags
 def command(
     sessions: SessionsArgument,
-    more_kw: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="[KW]...")] = None,
+    more_kw: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="KW")] = None,
     *,
     charger_kw: Annotated[
         list[str] | None,

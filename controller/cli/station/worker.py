@@ -23,20 +23,20 @@ _Inbox: TypeAlias = queue.SimpleQueue[tuple[str, Any]]
 
 _LONGEST_LIMIT_S = 7 * 86400
 _HEARTBEAT_S = 5.0
-_START_UP_S = 0.6
-"""What Python has taken before a command begins, and takes to end."""
+_START_UP_S = 1.5
+"""What Python has taken before a command begins, and takes to end, on a busy machine."""
 
 
 def deadline_from(time_limit_s: float) -> Deadline:
     if not 0 < time_limit_s <= _LONGEST_LIMIT_S:
         raise UserError(f"--time-limit-s must be above 0 and at most {_LONGEST_LIMIT_S:,}")
-    return Deadline.after(time_limit_s - _START_UP_S)
+    return Deadline.after(time_limit_s - min(_START_UP_S, time_limit_s / 4))
 
 
 def before_writing(deadline: Deadline) -> Deadline:
-    """Call this once the input is read: the output takes about as long again."""
-    reading_s = min(deadline.clock() - deadline.start_s, deadline.left_s / 3)
-    return replace(deadline, end_s=deadline.end_s - reading_s)
+    """Call this once the input is read: the output can take twice as long."""
+    writing_s = min(2 * (deadline.clock() - deadline.start_s), deadline.left_s / 3)
+    return replace(deadline, end_s=deadline.end_s - writing_s)
 
 
 def best_within(
