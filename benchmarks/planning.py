@@ -58,8 +58,8 @@ the thesis's models are read. Measured on {hardware()}.
 ### `size` with one power
 
 Mean grid in kW, ours / table 3.13. All of ours are exact. The thesis's 17.22 chargers cannot be a
-mean of ten whole numbers; it is the mean without instance 17. We cannot explain its 30.5: counting a
-departure and an arrival at the same instant as two cars gives 30.1, and spoils the other rows.
+mean of ten whole numbers; it is the mean without instance 17. We cannot explain its 30.5: counting
+a departure and an arrival at the same instant as two cars gives 30.1, and spoils the other rows.
 
 {_one_power(folder)}
 
