@@ -237,5 +237,6 @@ has a car, and the supply feeds a third of them. A TransactionEvent has five sam
   whichever is more.
 
 Hardware: {hardware()}. The chargers ran on the same machine.
-Its load average was {os.getloadavg()[1]:.1f}. Above the number of cores, other work has stretched the times.
+Its load average was {os.getloadavg()[1]:.1f}.
+Above the number of cores, other work has stretched the times.
 """
