@@ -84,8 +84,6 @@ class Problem:
     """
     price_reserve: float | None = None
     """The share of future room kept for cars to come. None: prices are ignored."""
-    vacant: Mapping[tuple[int, ...], int] = field(default_factory=dict)
-    """How many EVSEs have no car, by their lines. Only a search reads it, for its forecast."""
     past: tuple[Visit, ...] = ()
     """The latest `PAST_VISITS` to have ended, in any order. Only a search reads it."""
 

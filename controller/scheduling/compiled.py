@@ -1,14 +1,14 @@
 """Compiles numeric kernels. Importing this loads numba, so only searches may."""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     # Without reference counts, calls are cheap and compile quickly, but may not allocate.
     "_nrt": False,
     "no_cfunc_wrapper": True,
@@ -26,5 +26,6 @@ def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
 
 
 def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """For what only compiled code calls. Leaving out Python's way in halves the compile time."""
-    return cast("Callable[_P, _R]", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """For what only compiled code calls. It compiles sooner without a way in from Python."""
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return cast("Callable[_P, _R]", numba.njit(**options)(function))

@@ -21,48 +21,72 @@ def in_order(_problem: Problem, room: Room, ranked: Sequence[Ranked]) -> None:
 def dispatch(
     problem: Problem, ranked: Sequence[Ranked], serve: Serve, *, preemptive: bool = True
 ) -> Allocation:
-    """Allocate to ranked jobs. A car that began to wait within this slot displaces nobody."""
+    """Allocate to ranked jobs.
+
+    A run ends for another car's sake only once it is `min_run_s` old, and only for a car that was
+    already waiting when the slot began. So swaps fall on slot boundaries, and cannot repeat.
+    """
     start_s = slot_start_s(problem)
-    running = {
-        each.job.id: each.job for each in ranked if not each.waiting and each.job.remaining_kwh > 0
-    }
-    # A run may be ended for another car's sake only at a boundary, and once it is old enough.
     young_s = start_s - max(problem.settings.min_run_s - EPSILON_S, EPSILON_S)
+    running = {
+        each.job.id: each.job for each in ranked if not each.waiting and each.tier < Tier.SURPLUS
+    }
     held = {name for name, job in running.items() if job.since_s > young_s or not preemptive}
     shares = _fill(problem, ranked, held, serve)
     if not running.keys() <= shares.keys():
-        settled = [each for each in ranked if not _is_newcomer(each, start_s)]
-        if len(settled) < len(ranked):
-            survivors = _fill(problem, settled, held, serve).keys() & running.keys()
+        newcomers = {each.job.id for each in ranked if _changed_s(each.job) > start_s + EPSILON_S}
+        if newcomers:
+            survivors = _fill(problem, ranked, held, serve, newcomers).keys() & running.keys()
             shares = _fill(problem, ranked, held | survivors, serve)
     shares = _within_dead_band(problem, ranked, shares)
     return {each.job.id: shares[each.job.id] for each in ranked if each.job.id in shares}
 
 
-def _is_newcomer(each: Ranked, start_s: float) -> bool:
-    began_s = max(each.job.since_s, each.job.arrival_s)
-    return each.waiting and each.tier is not Tier.PROMISED and began_s > start_s + EPSILON_S
+def _changed_s(job: Job) -> float:
+    return max(job.since_s, job.arrival_s)
 
 
 def _fill(
-    problem: Problem, ranked: Sequence[Ranked], held: Collection[str], serve: Serve
+    problem: Problem,
+    ranked: Sequence[Ranked],
+    held: Collection[str],
+    serve: Serve,
+    unserved: Collection[str] = (),
 ) -> Allocation:
     kept = [each.job for each in ranked if each.job.id in held]
     room = Room(problem, [*kept, *(each.job for each in ranked if each.job.id not in held)])
     in_order(problem, room, [each for each in ranked if each.tier is Tier.PROMISED])
-    _hold(room, [job for job in kept if job.id not in room.shares])
-    serve(problem, room, [each for each in ranked if Tier.PROMISED < each.tier < Tier.SURPLUS])
+    _hold(room, kept)
+    needy = [
+        each
+        for each in ranked
+        if Tier.PROMISED < each.tier < Tier.SURPLUS and each.job.id not in unserved
+    ]
+    for job in _starved(problem, needy):
+        room.claim(job, job.min_a)
+    serve(problem, room, needy)
     spare = [each for each in ranked if each.tier is Tier.SURPLUS]
-    _hold(room, [each.job for each in spare if not each.waiting and each.job.id not in room.shares])
+    _hold(room, [each.job for each in spare if not each.waiting])
     in_order(problem, room, spare)
     return room.shares
 
 
-def _hold(room: Room, jobs: Sequence[Job]) -> None:
+def _hold(room: Room, running: Sequence[Job]) -> None:
     """Keep these jobs running, if only at their least."""
+    jobs = [job for job in running if job.id not in room.shares]
     if jobs and not room.keep(jobs, (max(job.min_a, job.floor_a) for job in jobs)):
         for job in jobs:
             room.claim(job, job.min_a)
+
+
+def _starved(problem: Problem, ranked: Sequence[Ranked]) -> list[Job]:
+    """The jobs that would have waited more than `max_wait_s` by the next slot, longest first."""
+    settings = problem.settings
+    if settings.max_wait_s is None:
+        return []
+    before_s = slot_start_s(problem) + settings.slot_s - settings.max_wait_s - EPSILON_S
+    waiting = (each.job for each in ranked if each.waiting and not each.job.floor_a)
+    return sorted((job for job in waiting if _changed_s(job) < before_s), key=_changed_s)
 
 
 def _within_dead_band(problem: Problem, ranked: Sequence[Ranked], ideal: Allocation) -> Allocation:
@@ -72,10 +96,11 @@ def _within_dead_band(problem: Problem, ranked: Sequence[Ranked], ideal: Allocat
         job
         for job in jobs
         if job.min_a <= job.current_a <= job.max_a
+        and 0 < abs(ideal[job.id].current_a - job.current_a) < problem.settings.dead_band_a
+        and job.current_a >= job.floor_a
         and not job.promised
-        and abs(ideal[job.id].current_a - job.current_a) < problem.settings.dead_band_a
     ]
-    if all(ideal[job.id].current_a == job.current_a for job in near):
+    if not near:
         return ideal
     placed = [job._replace(lines=ideal[job.id].lines, line_choices=()) for job in jobs]
     raises = [job for job in near if job.current_a < ideal[job.id].current_a]

@@ -1,4 +1,7 @@
-"""The even split of commercial load managers. It knows nothing of needs or due times."""
+"""The even split of commercial load managers. It knows nothing of needs or due times.
+
+Cars that cannot all have their least current take turns. In on-off mode that is all there is to it.
+"""
 
 from collections.abc import Sequence
 from itertools import groupby

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import permutations
 
-from controller.model.currents import EPSILON_A, LINE_NAMES, LINES
+from controller.model.currents import EPSILON_A, LINE_NAMES, LINES, Amps
 from controller.model.problem import Allocation, Job, Problem, Share
 from controller.scheduling.jobs import EPSILON_S
 
@@ -33,7 +33,8 @@ def _bad_shares(problem: Problem, running: list[tuple[Job, Share]]) -> Iterator[
 
 def _overloads(problem: Problem, running: list[tuple[Job, Share]]) -> Iterator[str]:
     supply = problem.supply[0]
-    rooms = {None: supply.line_a, **problem.circuits}
+    rooms: dict[str | None, Amps] = {None: supply.line_a}
+    rooms.update(problem.circuits.items())
     taken = {name: [0.0, 0.0, 0.0] for name in rooms}
     for job, (current_a, lines) in running:
         for name in (None, *job.circuits):

@@ -12,8 +12,8 @@ def tenths_a(current_a: float) -> float:
 
 
 def is_variable(site: Site) -> bool:
-    """Whether cars can be turned down. An even split means nothing if they cannot."""
-    return site.scheduler.mode == "variable" or site.scheduler.policy == "equal-share"
+    """Whether cars can be turned down. The mode holds under every policy."""
+    return site.scheduler.mode == "variable"
 
 
 def offer_range(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import count
 
 from controller.model.problem import Allocation, Job, Outlook, Problem, Run
 from controller.scheduling.jobs import EPSILON_S, kwh_per_s
@@ -11,8 +12,11 @@ from controller.scheduling.room import nothing_fits
 HORIZON_S = 14 * 24 * 3600.0
 """A car that is not ready by then is taken never to be."""
 
-_EFFORT = 12_000
-"""About how many job-steps a projection may take before its steps grow longer."""
+_SMALL_SITE = 40
+"""With up to this many cars, the moment at which each is ready is a step of its own."""
+
+_STEPS_PER_STRIDE = 48
+"""Steps double in length after so many, since the far future is a guess anyway."""
 
 
 def project(
@@ -20,24 +24,25 @@ def project(
 ) -> dict[str, Outlook]:
     """What `allocate` would do for each job if no other car came.
 
-    Unless `exact`, a large site is played in steps of several slots, in which a place that falls
+    Unless `exact`, a large site is played in steps of a slot or more, in which a place that falls
     free stays empty. Its outlooks err on the late side.
     """
     ready_s = {job.id: math.inf if job.remaining_kwh > 0 else problem.now_s for job in problem.jobs}
     runs: dict[str, list[Run]] = {job.id: [] for job in problem.jobs}
     end_s = problem.now_s + HORIZON_S
-    effort = 0
-    while problem.now_s < end_s and any(job.remaining_kwh > 0 for job in problem.jobs):
+    for step in count():
+        if problem.now_s >= end_s or not any(map(_can_finish, problem.jobs)):
+            break
         shares = allocate(problem)
-        effort += len(problem.jobs)
         jobs = [_granted(job, shares, problem.now_s) for job in problem.jobs]
         finish_s = [_finish_s(job, problem) for job in jobs]
-        stride = 0 if exact else _stride(len(jobs), effort)
-        until_s = _next_decision_s(problem, jobs, finish_s, stride)
+        stride = max(1 + len(jobs) // 400, 2 ** min(step // _STEPS_PER_STRIDE, 30))
+        fine = exact or len(jobs) <= _SMALL_SITE
+        until_s = _next_decision_s(problem, jobs, finish_s, stride, fine=fine)
         if until_s == math.inf:
             break
         for job, done_s in zip(jobs, finish_s, strict=True):
-            if job.remaining_kwh > 0 and done_s < math.inf:
+            if done_s < math.inf:
                 current_a = max(job.current_a, job.floor_a)
                 _extend(runs[job.id], Run(problem.now_s, min(done_s, until_s), current_a))
                 if done_s <= until_s + EPSILON_S:
@@ -46,9 +51,8 @@ def project(
     return {name: Outlook(ready_s[name], tuple(runs[name])) for name in runs}
 
 
-def _stride(jobs: int, effort: int) -> int:
-    """Slots to the step. 0 also stops for each car that becomes ready."""
-    return (jobs > 40) + jobs // 250 + 2 ** min(effort // _EFFORT, 30) // 2
+def _can_finish(job: Job) -> bool:
+    return job.remaining_kwh > 0 and job.draw_a > 0
 
 
 def _granted(job: Job, shares: Allocation, now_s: float) -> Job:
@@ -71,25 +75,21 @@ def _finish_s(job: Job, problem: Problem) -> float:
 
 
 def _next_decision_s(
-    problem: Problem, jobs: list[Job], finish_s: list[float], stride: int
+    problem: Problem, jobs: list[Job], finish_s: list[float], stride: int, *, fine: bool
 ) -> float:
-    now_s, slot_s = problem.now_s, problem.settings.slot_s
-    boundary_s = (math.floor((now_s + EPSILON_S) / slot_s) + max(stride, 1)) * slot_s
+    now_s, slot_s = problem.now_s + EPSILON_S, problem.settings.slot_s
+    boundary_s = (math.floor(now_s / slot_s) + stride) * slot_s
     news_s = min(_news_s(problem), default=math.inf)
-    first_done_s = min(finish_s)
-    contested = any(
-        job.current_a < job.max_a and job.remaining_kwh > 0 and job.arrival_s <= now_s + EPSILON_S
-        for job in jobs
-    )
-    if not contested:
-        # Nobody gains from a car's leaving, unless it was a counterweight.
-        alone = math.isinf(problem.imbalance_limit_a) and news_s == math.inf
-        if alone and first_done_s < math.inf:
+    done_s = min(finish_s) if fine else max(min(finish_s), boundary_s)
+    wanting = [job for job in jobs if _can_finish(job) and job.arrival_s <= now_s]
+    if all(max(job.current_a, job.floor_a) >= job.max_a for job in wanting):
+        # Nobody gains from a car's leaving, and nobody loses unless it was a counterweight.
+        if math.isinf(problem.imbalance_limit_a) and news_s == math.inf and done_s < math.inf:
             return max(each for each in finish_s if each < math.inf)
-        return min(news_s, max(first_done_s, boundary_s if stride else now_s))
-    if not any(job.current_a for job in jobs) and nothing_fits(problem):
-        return min(news_s, first_done_s)
-    return min(news_s, boundary_s, math.inf if stride else first_done_s)
+        return min(news_s, done_s)
+    if min(finish_s) == math.inf and nothing_fits(replace(problem, jobs=tuple(wanting))):
+        return news_s
+    return min(news_s, boundary_s, done_s)
 
 
 def _news_s(problem: Problem) -> Iterator[float]:

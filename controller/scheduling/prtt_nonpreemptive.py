@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from controller.model.currents import EPSILON_A, LINES
 from controller.model.problem import Job, Problem, Share
+from controller.scheduling.dispatch import in_order
 from controller.scheduling.jobs import EPSILON_S, kwh_per_s
 from controller.scheduling.prtt import prtt_s
 from controller.scheduling.ranking import Ranked
@@ -63,16 +64,14 @@ class _Ahead:
 
 
 def _start_for_good(problem: Problem, room: Room, ranked: Sequence[Ranked]) -> None:
-    for each in ranked:
-        if each.job.id in room.shares:
-            room.claim(each.job, each.job.max_a)
+    in_order(problem, room, [each for each in ranked if each.job.id in room.shares])
     ahead = _Ahead(problem)
     for job in problem.jobs:
         if job.id in room.shares:
             ahead.add(job, room.shares[job.id])
     # A start may make room for one on another line, so the slot is redone until none does.
     while _start_some(room, ahead, [each.job for each in ranked if each.job.id not in room.shares]):
-        pass
+        in_order(problem, room, [each for each in ranked if each.job.id in room.shares])
 
 
 def _start_some(room: Room, ahead: _Ahead, waiting: list[Job]) -> bool:

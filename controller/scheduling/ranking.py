@@ -5,22 +5,21 @@ from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
 from controller.model.problem import Job, Problem
-from controller.scheduling.jobs import EPSILON_S, gained_kwh, present, slot_start_s, work_s
+from controller.scheduling.jobs import gained_kwh, present, slot_start_s, work_s
 
-Key: TypeAlias = Callable[[Job, float, float], tuple[float, ...]]
+Rank: TypeAlias = tuple[float | str, ...]
+Key: TypeAlias = Callable[[Job, float, float], Rank]
 """From a job, the slot's start and the job's charging time then, to its rank. Lowest first."""
 
-_Order: TypeAlias = tuple[int, tuple[float, ...]]
+_Order: TypeAlias = tuple[int, Rank]
 
 
 class Tier(IntEnum):
     PROMISED = 0
-    STARVED = 1
-    """It has waited for `max_wait_s`."""
-    BELOW_MINIMUM = 2
+    BELOW_MINIMUM = 1
     """It has not had `min_energy_kwh`."""
-    ORDINARY = 3
-    SURPLUS = 4
+    ORDINARY = 2
+    SURPLUS = 3
 
 
 class Ranked(NamedTuple):
@@ -28,7 +27,7 @@ class Ranked(NamedTuple):
 
     tier: Tier
     precedence: int
-    key: tuple[float, ...]
+    key: Rank
     waiting: bool
     arrival_s: float
     job: Job
@@ -39,11 +38,9 @@ def rank(problem: Problem, key: Key) -> list[Ranked]:
     start_s = slot_start_s(problem)
     ranked = []
     for job in present(problem):
-        tier = tier_of(job, problem, start_s)
+        tier = _tier(job, problem, start_s)
         if tier is Tier.PROMISED:
             order: _Order = (0, (job.due_s,))
-        elif tier is Tier.STARVED:
-            order = (0, (max(job.since_s, job.arrival_s),))
         elif tier is Tier.SURPLUS:
             order = (0, (0.0,))
         else:
@@ -53,17 +50,12 @@ def rank(problem: Problem, key: Key) -> list[Ranked]:
     return ranked
 
 
-def tier_of(job: Job, problem: Problem, start_s: float) -> Tier:
+def _tier(job: Job, problem: Problem, start_s: float) -> Tier:
     settings = problem.settings
     if job.remaining_kwh <= 0:
         return Tier.SURPLUS
     if job.promised:
         return Tier.PROMISED
-    if settings.max_wait_s is not None and not job.current_a:
-        # The last boundary within the bound is the one at which it must start.
-        waited_s = start_s + settings.slot_s - max(job.since_s, job.arrival_s)
-        if waited_s > settings.max_wait_s + EPSILON_S:
-            return Tier.STARVED
     if (
         settings.min_energy_kwh
         and job.delivered_kwh - gained_kwh(job, problem, start_s) < settings.min_energy_kwh - 1e-9

@@ -78,7 +78,8 @@ class Room:
             for name in (None, *job.circuits)
             for line in self.shares[job.id].lines
         )
-        rooms = {None: self._line_a, **self._circuit_a}
+        rooms: dict[str | None, list[float]] = {None: self._line_a}
+        rooms.update(self._circuit_a.items())
         on_line = [counts[None, line] for line in LINES]
         steps = [rooms[name][line] / n for (name, line), n in counts.items() if name in rooms]
         for high, low in _PAIRS:

@@ -1,30 +1,25 @@
 """Who is plugged in, who is waiting for a bay, and who is still to come."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 from heapq import heappop, heappush
 
 from controller.model.problem import PAST_VISITS, Visit
-from controller.model.site import EvseId, Site
+from controller.model.site import EvseId
 from controller.planning.replay.car import Car
 
 
 class Bays:
     """A car whose charger is still in use waits until the car there is full or has left."""
 
-    def __init__(self, site: Site, cars: Sequence[Car]) -> None:
+    def __init__(self, cars: Sequence[Car]) -> None:
         self.charging: dict[EvseId, Car] = {}
         self.past: deque[Visit] = deque(maxlen=PAST_VISITS)
         self.done = 0
         self._coming = deque(sorted(cars, key=lambda car: car.session.arrival_s))
         self._queued: list[Car] = []
         self._parked: list[tuple[float, str, Car]] = []
-        self._vacant = Counter(evse.lines for evse in site.evses.values())
-
-    @property
-    def vacant(self) -> dict[tuple[int, ...], int]:
-        return {lines: count for lines, count in self._vacant.items() if count > 0}
 
     def next_change_s(self) -> float:
         """When a car next comes, or leaves while charging."""
@@ -39,7 +34,6 @@ class Bays:
         while self._parked and self._parked[0][0] <= now_s:
             left_s, _, car = heappop(self._parked)
             self.past.append(car.unplug(left_s))
-            self._vacant[car.evse.lines] += 1
         while self._coming and self._coming[0].session.arrival_s <= now_s:
             self._queued.append(self._coming.popleft())
         before = len(self.charging)
@@ -61,5 +55,4 @@ class Bays:
         else:
             car.plug_in(now_s)
             self.charging[car.evse.id] = car
-            self._vacant[car.evse.lines] -= 1
         return True

@@ -2,9 +2,10 @@
 
 import math
 
-from controller.model.currents import power_kw
+from controller.model.currents import EPSILON_A, power_kw
 from controller.model.problem import Job, Run, Share, Visit
 from controller.model.site import Defaults, Evse, Site
+from controller.model.supply import Supply
 from controller.planning.replay.results import ON_TIME_S, Outcome
 from controller.planning.sessions.values import Session
 from controller.scheduling.offer import offer_range
@@ -14,7 +15,7 @@ _TICK_S = 0.001
 
 class Car:
     def __init__(self, number: int, session: Session, evse: Evse, site: Site) -> None:
-        self.id = str(number)
+        self.id = f"{number:09}"
         self.session = session
         self.evse = evse
         self.leaves_s = math.inf if session.departure_s is None else session.departure_s
@@ -56,11 +57,17 @@ class Car:
     def plug_in(self, now_s: float) -> None:
         self.plugged_s = self._since_s = now_s
 
-    def job(self) -> Job:
+    def job(self, supply: Supply) -> Job:
+        min_a, max_a = self._offer_a
+        # Under a passing limit, an on-off car that would not fit even alone may take what does.
+        room_a = min(supply.total_a / len(self.lines), *(supply.line_a[n] for n in self.lines))
+        if min_a > self.evse.fallback_a + room_a + EPSILON_A:
+            min_a = self.evse.min_a
         return Job(
             self.id,
             self.lines,
-            *self._offer_a,
+            min_a,
+            max_a,
             remaining_kwh=max(0.0, self._asked_kwh - self.delivered_kwh),
             arrival_s=self.session.arrival_s,
             due_s=self._due_s,

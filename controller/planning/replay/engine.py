@@ -40,7 +40,7 @@ def replay(
         raise UserError(f"There is no policy {name!r}. Choose from {', '.join(POLICIES)}.")
     site = replace(site, scheduler=replace(site.scheduler, policy=name))
     cars = _cars(site, sessions)
-    loads = _Engine(site, Bays(site, cars)).run(
+    loads = _Engine(site, Bays(cars)).run(
         lambda done: progress(done, len(cars)) if progress else None
     )
     outcomes = tuple(car.outcome() for car in cars)
@@ -109,12 +109,12 @@ class _Engine:
         return until_s
 
     def _problem(self, now_s: float, cars: list[Car]) -> Problem:
-        site = self._site
+        site, supply = self._site, self._limits.supply(now_s)
         floors = (car for car in cars if car.evse.fallback_a)
         return Problem(
             now_s,
-            tuple(car.job() for car in cars),
-            self._limits.supply(now_s),
+            tuple(car.job(supply[0]) for car in cars),
+            supply,
             site.scheduler,
             site.voltage_v,
             self._limits.circuits,
@@ -127,7 +127,7 @@ class _Engine:
         if self._policy is None:
             return {car.id: Share(car.most_a, car.lines) for car in cars}
         if news or problem.now_s >= self._search_s:
-            informed = replace(problem, vacant=self._bays.vacant, past=tuple(self._bays.past))
+            informed = replace(problem, past=tuple(self._bays.past))
             self._plan = self._policy.search(informed, self._plan, outlooks=False)
             slot_s = problem.settings.slot_s
             self._search_s = round(((problem.now_s + 0.0005) // slot_s + 1) * slot_s, 3)

@@ -8,10 +8,12 @@ from controller.model.problem import Job
 
 
 class Aim(NamedTuple):
-    target_s: float
-    """The finish time to aim at. Less the charging time, it is the latest start."""
     due_s: float
     """The due time that the search knew. The aim is void once that changes."""
+    target_s: float
+    """The finish time to aim at. Less the charging time, it is the latest start."""
+    turn_s: float
+    """When it finishes if jobs run in turn, each as early as the targets allow."""
     stays: bool = False
     """It can go on running without making any other car miss its target."""
     rests_until_s: float = -math.inf

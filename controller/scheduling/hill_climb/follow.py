@@ -2,57 +2,76 @@
 
 from collections.abc import Sequence
 from enum import IntEnum
+from itertools import groupby
 
 from controller.model.problem import Allocation, Job, Problem
 from controller.scheduling.dispatch import dispatch, in_order
 from controller.scheduling.hill_climb.aims import Aims, aim_of
-from controller.scheduling.jobs import EPSILON_S
-from controller.scheduling.ranking import Ranked, Tier, rank
+from controller.scheduling.jobs import EPSILON_S, slot_start_s
+from controller.scheduling.ranking import Rank, Ranked, Tier, rank
 from controller.scheduling.room import Room
 
 
 class Stance(IntEnum):
     PRESSED = 0
-    """It misses its target unless it runs in this slot."""
+    """It misses its target unless it runs now."""
     STAYING = 1
     QUEUEING = 2
 
 
 def follow(problem: Problem, aims: Aims) -> Allocation:
-    slot_s = problem.settings.slot_s
+    settings = problem.settings
+    cheaper_later = may_get_cheaper(problem)
 
-    def key(job: Job, start_s: float, work_s: float) -> tuple[float, float]:
+    def key(job: Job, start_s: float, work_s: float) -> Rank:
         aim = aim_of(job, aims)
         target_s = aim.target_s if aim else job.due_s
-        if target_s - work_s < start_s + 0.99 * slot_s:
+        # No search has made sure that a newcomer can sit out the run that would start instead.
+        next_chance_s = 0.99 * settings.slot_s + (0.0 if aim else settings.min_run_s)
+        if target_s - work_s < start_s + next_chance_s:
             return Stance.PRESSED, max(target_s, start_s + work_s)
-        # A run that began after the search is as good as any the search would have begun.
         stays = job.current_a > 0 and (aim is None or aim.stays)
-        return Stance.STAYING if stays else Stance.QUEUEING, target_s - work_s
+        turn_s = max(start_s + settings.slot_s, (aim.turn_s if aim else target_s) - work_s)
+        return Stance.STAYING if stays else Stance.QUEUEING, turn_s, target_s - work_s
 
     def rests(each: Ranked) -> bool:
-        aim = aim_of(each.job, aims)
-        waits = aim is not None and problem.now_s + EPSILON_S < aim.rests_until_s
-        return waits and each.tier is Tier.ORDINARY and each.key[0] != Stance.PRESSED
+        if each.tier is not Tier.ORDINARY or each.key[0] == Stance.PRESSED or each.job.priority > 0:
+            return False
+        if aim := aim_of(each.job, aims):
+            return problem.now_s + EPSILON_S < aim.rests_until_s
+        # A start is binding, so a newcomer awaits the search that may find it cheaper hours.
+        is_new = problem.now_s < each.job.arrival_s + settings.slot_s
+        return cheaper_later and each.waiting and is_new
 
     def serve(problem: Problem, room: Room, ranked: Sequence[Ranked]) -> None:
         awake = [each for each in ranked if not rests(each)]
-        if problem.settings.mode == "variable":
+        if settings.mode == "variable":
             _turn_down_before_pausing(problem, room, awake)
-        in_order(problem, room, awake)
+        else:
+            in_order(problem, room, awake)
 
     return dispatch(problem, rank(problem, key), serve)
 
 
-def _turn_down_before_pausing(problem: Problem, room: Room, ranked: Sequence[Ranked]) -> None:
-    import os
+def may_get_cheaper(problem: Problem) -> bool:
+    price = problem.supply[0].per_kwh
+    if problem.price_reserve is None or price is None:
+        return False
+    return any(step.per_kwh is not None and step.per_kwh < price for step in problem.supply)
 
-    V = os.environ.get("V", "1")
-    if V in "13":
-        in_order(problem, room, [each for each in ranked if each.key[0] == Stance.PRESSED])
-    for each in ranked:
-        if not each.waiting:
-            room.claim(each.job, each.job.min_a)
-    if V == "3":
-        for each in ranked:
-            room.claim(each.job, each.job.min_a)
+
+def _turn_down_before_pausing(problem: Problem, room: Room, ranked: Sequence[Ranked]) -> None:
+    """A running car keeps its least current, unless a more pressing one needs even that."""
+    settings = problem.settings
+    soon_s = slot_start_s(problem) + settings.slot_s + 2 * settings.min_run_s
+    for _, equals in groupby(ranked, key=lambda each: (each.tier, each.precedence)):
+        group = list(equals)
+        in_order(problem, room, [each for each in group if _must_start_by(each, soon_s)])
+        for each in group:
+            if not each.waiting:
+                room.claim(each.job, each.job.min_a)
+        in_order(problem, room, group)
+
+
+def _must_start_by(each: Ranked, time_s: float) -> bool:
+    return each.key[0] == Stance.PRESSED or float(each.key[-1]) < time_s

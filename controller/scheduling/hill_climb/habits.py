@@ -1,61 +1,118 @@
-"""What the site's past says about its drivers: they leave early, and ask for too much."""
+"""What the site's past says about its drivers: many leave early, and ask for more than they take.
 
-from bisect import bisect_right
+Each past visit gives one guess at a present car: that it stays the same share of its stated time
+and takes the same share of its request. A guess weighs more the more alike the two are in request,
+stay and time of day, so a regular is mostly judged by their own visits.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from controller.model.problem import Job, Visit
+import numpy as np
+
+from controller.model.problem import Job, Problem, Visit
+from controller.scheduling.hill_climb.kernel import Floats
 
 _ENOUGH_VISITS = 10
-P = {"QS": 0.1, "QE": 0.7, "MISS": 4}
+_DAY_S = 24 * 3600.0
+_FICKLE_SHARE = 0.05
+"""Drivers are taken at their word while fewer than this leave early or ask for too much."""
+
+_ALIKE_RATIO = 0.16
+_ALIKE_S = 2 * 3600.0
+"""Requests or stays this far apart, or arrivals at times of day this far apart, count a quarter."""
+
+_STATED_WEIGHT = 0.1
+"""What the driver said is one more guess, worth a tenth of an identical visit."""
+
+_HOPELESS_RISK = 0.2
+"""Hurrying a car that will be late anyway still brings it energy, so is worth something."""
+
+# These are shares of the usual stated stay, so that they suit a depot as well as a shop.
+_RISK_SHARE = 1 / 8
+"""The slack over which the risk of a miss falls by a factor of e."""
+_MISS_SHARE = 1 / 4
+_MARGIN_SHARE = 1 / 24
+_PATIENCE_SHARE = 1 / 32
 
 
-@dataclass(frozen=True, slots=True)
-class Habits:
-    """By default, drivers are taken at their word."""
+class Expectation(NamedTuple):
+    """What to plan for, in place of what drivers said."""
 
-    stay_shares: Sequence[float] = ()
-    """Real stays over stated ones, sorted."""
-    energy_shares: Sequence[float] = ()
-    """What full batteries took over what was asked for, sorted."""
+    work_s: Floats
+    due_s: Floats
     miss_s: float = 0.0
     """What a car that is not ready costs, beside its tardiness."""
-
-    def due_s(self, job: Job, now_s: float) -> float:
-        """A time at which the car is very likely still here."""
-        stay_s = job.due_s - job.arrival_s
-        if stay_s <= 0 or not self.stay_shares:
-            return job.due_s
-        share = _quantile_above(self.stay_shares, (now_s - job.arrival_s) / stay_s, P["QS"])
-        return job.arrival_s + share * stay_s
-
-    def remaining_kwh(self, job: Job) -> float:
-        """An energy that will very likely fill the car or meet its request."""
-        if not self.energy_shares:
-            return job.remaining_kwh
-        asked_kwh = job.delivered_kwh + job.remaining_kwh
-        share = _quantile_above(self.energy_shares, job.delivered_kwh / asked_kwh, P["QE"])
-        return max(share * asked_kwh - job.delivered_kwh, job.remaining_kwh / 100)
+    patience_s: float = np.inf
+    """How much less slack a waiting car needs to displace one that the plan could let run."""
 
 
-def learn(past: Sequence[Visit]) -> Habits:
-    visits = [each for each in past if each.energy_kwh > 0 and each.due_s > each.arrival_s]
+def expect(problem: Problem, jobs: Sequence[Job], work_s: Floats) -> Expectation:
+    """`work_s` is each job's charging time for its stated need."""
+    due_s = np.array([job.due_s for job in jobs])
+    visits = [each for each in problem.past if each.energy_kwh > 0 and each.due_s > each.arrival_s]
     # Where cars wait until they are charged, an early departure shows only that one was ready.
-    left_short = any(
-        not each.full and each.delivered_kwh < 0.9 * each.energy_kwh for each in visits
-    )
-    if len(visits) < _ENOUGH_VISITS or not left_short:
-        return Habits()
-    return Habits(
-        sorted((each.left_s - each.arrival_s) / (each.due_s - each.arrival_s) for each in visits),
-        sorted(each.delivered_kwh / each.energy_kwh if each.full else 1.0 for each in visits),
-        P["MISS"] * 3600.0,
-    )
+    if len(visits) < _ENOUGH_VISITS or not any(map(_left_short, visits)):
+        return Expectation(work_s, due_s)
+    past = _Past.of(visits)
+    usual_s = float(np.median(past.stay_s))
+    if np.mean((past.stay_share < 0.9) | (past.energy_share < 0.9)) < _FICKLE_SHARE:
+        # These drivers do leave on time, ready or not, so cutting it fine does not pay.
+        margin_s = np.clip((due_s - problem.now_s - work_s) / 2, 0.0, _MARGIN_SHARE * usual_s)
+        return Expectation(work_s, due_s - margin_s, _MISS_SHARE * usual_s)
+    likely_s, slack_s = _guess(problem.now_s, jobs, work_s, past, _RISK_SHARE * usual_s)
+    due_s = problem.now_s + slack_s + likely_s
+    return Expectation(likely_s, due_s, _MISS_SHARE * usual_s, _PATIENCE_SHARE * usual_s)
 
 
-def _quantile_above(shares: Sequence[float], reached: float, quantile: float) -> float:
-    """A quantile of the shares that lie beyond what has been reached, and at most 1."""
-    first = bisect_right(shares, reached)
-    if first == len(shares):
-        return 1.0
-    return min(1.0, shares[first + int(quantile * (len(shares) - first))])
+def _left_short(visit: Visit) -> bool:
+    return not visit.full and visit.delivered_kwh < 0.9 * visit.energy_kwh
+
+
+class _Past(NamedTuple):
+    arrival_s: Floats
+    stay_s: Floats
+    asked_kwh: Floats
+    stay_share: Floats
+    energy_share: Floats
+
+    @classmethod
+    def of(cls, visits: Sequence[Visit]) -> "_Past":
+        _, _, *columns = zip(*visits, strict=True)
+        arrival_s, due_s, asked_kwh, taken_kwh, left_s, full = np.array(columns, float)
+        stay_s = due_s - arrival_s
+        energy_share = np.where(full, np.minimum(taken_kwh / asked_kwh, 1.0), 1.0)
+        return cls(arrival_s, stay_s, asked_kwh, (left_s - arrival_s) / stay_s, energy_share)
+
+
+def _guess(
+    now_s: float, jobs: Sequence[Job], stated_s: Floats, past: _Past, risk_s: float
+) -> tuple[Floats, Floats]:
+    """Each job's likely charging time, and the sure slack that is as risky as its unsure one.
+
+    Rows are jobs and columns are past visits.
+    """
+    facts = np.array([(j.arrival_s, j.due_s, j.delivered_kwh, j.remaining_kwh) for j in jobs])
+    arrival_s, due_s, had_kwh, remaining_kwh = facts.T[:, :, None]
+    stay_s, asked_kwh = np.maximum(due_s - arrival_s, 1.0), had_kwh + remaining_kwh
+    leaves_s = arrival_s + stay_s * past.stay_share
+    work_s = (asked_kwh * past.energy_share - had_kwh) * (stated_s[:, None] / remaining_kwh)
+
+    hours_apart_s = (arrival_s - past.arrival_s + _DAY_S / 2) % _DAY_S - _DAY_S / 2
+    unlike = (hours_apart_s / _ALIKE_S) ** 2
+    for ours, theirs in ((asked_kwh, past.asked_kwh), (stay_s, past.stay_s)):
+        unlike += ((np.log(ours) - np.log(theirs)) / _ALIKE_RATIO) ** 2
+    # A guess by which the car would have left or filled up already is wrong.
+    weight = ((leaves_s > now_s) & (work_s > 0)) / (1 + unlike) ** 2
+
+    def mean(guessed: Floats, stated: Floats) -> Floats:
+        total = (weight * guessed).sum(axis=1) + _STATED_WEIGHT * stated
+        return np.asarray(total / (weight.sum(axis=1) + _STATED_WEIGHT))
+
+    def risk(slack_s: Floats) -> Floats:
+        falling = np.exp(-np.clip(slack_s / risk_s, 0.0, 50.0))
+        return np.where(slack_s < 0, _HOPELESS_RISK, falling)
+
+    guessed = risk(np.minimum(leaves_s, due_s) - now_s - work_s)
+    slack_s = -risk_s * np.log(mean(guessed, risk(due_s[:, 0] - now_s - stated_s)))
+    return mean(work_s, stated_s), slack_s

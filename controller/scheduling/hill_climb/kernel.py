@@ -19,6 +19,8 @@ Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 DUST = 1e-3
+WORTHWHILE = 0.1
+"""The least gain, in slots, for which a plan is changed. Equal moves would only swap cars."""
 _MOST_MOVED = 6
 
 
@@ -32,6 +34,8 @@ class Jobs(NamedTuple):
     weight: Floats
     miss: float
     """What being late costs, beside the tardiness."""
+    patience: float
+    """How much less slack a waiting job must have for a running one to make way regardless."""
     first: Ints
     """Job `j` loads `row[first[j]:first[j + 1]]`, each with the matching `load` in amperes."""
     row: Ints
@@ -64,7 +68,7 @@ def _first_fit(jobs: Jobs, spare: Floats, job: int) -> float:
         for k in range(len(times)):
             slots = spare[row, k] * per_amp
             start = max(start, times[k] - slots if slots < work - DUST else 0.0)
-    return start
+    return float(start)
 
 
 @inner
@@ -134,7 +138,7 @@ def random_moves(count: int, jobs: int, seed: int) -> Moves:
 
 @compiled
 def climb(jobs: Jobs, spare: Floats, starts: Floats, costs: Floats, moves: Moves) -> None:
-    """Take out a delayed job and a few rivals, book them in another order, keep it if no worse."""
+    """Take out a delayed job and a few rivals, book them in another order, keep it if better."""
     picked, tried, tried_costs = moves.picked, moves.starts, moves.costs
     for move in range(len(moves.delayed)):
         picked[0] = _delayed(jobs, starts, moves.delayed[move])
@@ -150,7 +154,7 @@ def climb(jobs: Jobs, spare: Floats, starts: Floats, costs: Floats, moves: Moves
         for job in moved:
             gain += costs[job] - tried_costs[job]
         for job in moved:
-            if gain >= -DUST:
+            if gain > WORTHWHILE:
                 starts[job], costs[job] = tried[job], tried_costs[job]
             else:
                 _book(jobs, spare, job, tried[job], -1.0)
@@ -239,6 +243,8 @@ def yield_places(
                 first_waiting[jobs.row[use]] = min(first_waiting[jobs.row[use]], starts[job])
             continue
         for use in uses:
+            if starts[job] > first_waiting[jobs.row[use]] + jobs.patience:
+                stays[job] = False
             for k in range(len(times)):
                 matters = first_waiting[jobs.row[use]] < times[k] <= starts[job] + DUST
                 if matters and spare[jobs.row[use], k] < jobs.load[use] - DUST:

@@ -8,7 +8,7 @@ from controller.model.problem import Allocation, Job, Outlook, Problem
 from controller.model.settings import SchedulerSettings
 from controller.model.supply import Supply
 from controller.scheduling.hill_climb.aims import Aims
-from controller.scheduling.hill_climb.follow import follow
+from controller.scheduling.hill_climb.follow import follow, may_get_cheaper
 from controller.scheduling.outlook import project
 from controller.scheduling.policy import Plan
 from controller.scheduling.room import Room
@@ -17,7 +17,7 @@ from controller.scheduling.room import Room
 class HillClimb:
     def search(self, problem: Problem, last: Plan | None, *, outlooks: bool = True) -> Plan:
         aims: Aims = {}
-        if _is_contested(problem) or _may_get_cheaper(problem):
+        if _is_contested(problem) or may_get_cheaper(problem):
             from controller.scheduling.hill_climb.search import find_aims
 
             aims = find_aims(problem, _aims(last))
@@ -53,16 +53,9 @@ def _is_contested(problem: Problem) -> bool:
     return not Room(replace(problem, supply=(least,))).keep(jobs, (job.max_a for job in jobs))
 
 
-def _may_get_cheaper(problem: Problem) -> bool:
-    price = problem.supply[0].per_kwh
-    if problem.price_reserve is None or price is None:
-        return False
-    return any(step.per_kwh is not None and step.per_kwh < price for step in problem.supply)
-
-
 def _outlooks(problem: Problem, aims: Aims) -> dict[str, Outlook]:
-    # Later searches will let most runs go on, those that have yet to begin included.
-    steady = {name: aim._replace(stays=True) for name, aim in aims.items()}
+    # Later searches will let each run go on until another job's turn has come.
+    steady = {name: aim._replace(target_s=aim.turn_s, stays=True) for name, aim in aims.items()}
     outlooks = project(
         problem, lambda later: follow(later, aims if later.now_s == problem.now_s else steady)
     )

@@ -46,8 +46,13 @@ def lead_limits_a(problem: Problem, jobs: list[Job]) -> list[list[float]] | None
     ]
 
 
-def shared_rows(problem: Problem, jobs: list[Job], steps: Sequence[Supply]) -> list[Row]:
-    """The rows that can hold a job back. With an imbalance limit, the lines' leads come first."""
+def shared_rows(
+    problem: Problem, jobs: list[Job], steps: Sequence[Supply], usable: float = 1.0
+) -> list[Row]:
+    """The rows that can hold a job back, if only the share `usable` of their room may be used.
+
+    With an imbalance limit, the lines' leads come first.
+    """
     on_line: list[dict[int, float]] = [{}, {}, {}]
     unbalanced: list[dict[int, float]] = [{}, {}, {}]
     on_circuit: dict[tuple[str, int], dict[int, float]] = defaultdict(dict)
@@ -79,9 +84,14 @@ def shared_rows(problem: Problem, jobs: list[Job], steps: Sequence[Supply]) -> l
     rows = [row(unbalanced[line], line_a[line]) for line in LINES] if balanced else []
     for each in limits:
         # Where all cars use three phases, the three lines come out alike and one will do.
-        if sum(each.loads_a.values()) > min(each.room_a) + EPSILON_A and each not in rows[-3:]:
+        if _binds(each, usable) and each not in rows[-3:]:
             rows.append(each)
     return rows
+
+
+def _binds(row: Row, usable: float) -> bool:
+    room_a = min(row.room_a)
+    return math.isfinite(room_a) and sum(row.loads_a.values()) > usable * room_a + EPSILON_A
 
 
 def _needs_balance(problem: Problem, jobs: list[Job]) -> bool:

@@ -1,6 +1,5 @@
 """The search: start from the best of a few orders, climb, and read the aims off the result."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,11 @@ from controller.scheduling.hill_climb.balance import UNLIMITED, deliverable
 from controller.scheduling.hill_climb.cheap_hours import cheaper_starts_s
 from controller.scheduling.hill_climb.kernel import DUST, Flags, Floats, Ints, Jobs
 from controller.scheduling.hill_climb.workload import Workload, workload
-from controller.scheduling.jobs import kwh_per_s
 
 MOVES_PER_JOB = 3
 """The iteration budget of a search that has news. Without news, the last plan is only mended."""
+
+_LEAST_MOVES = 20
 
 _SHORTNESS = (0.0, 0.7, 3.0)
 """How much a starting order favours short jobs over early due times. 0 is PRTT."""
@@ -30,7 +30,6 @@ class _Placing(NamedTuple):
 
 
 def find_aims(problem: Problem, last: Aims) -> Aims:
-    now_s, slot_s = problem.now_s, problem.settings.slot_s
     source = [
         job
         for job in problem.jobs
@@ -39,46 +38,50 @@ def find_aims(problem: Problem, last: Aims) -> Aims:
     if not source:
         return {}
     load = workload(problem, source)
-    jobs = load.jobs
-    stated_s = np.array(
-        [job.remaining_kwh / kwh_per_s(job, job.max_a, problem.voltage_v) for job in source]
-    )
     known = [aim_of(job, last) for job in source]
-    before = (
-        np.array([aim.target_s if aim else -np.inf for aim in known]) - stated_s - now_s
-    ) / slot_s
-    before = np.maximum(before, np.maximum(jobs.on_time, jobs.release))
-
-    hoarded, capacity = _best_hoard(load, _order(jobs, before + jobs.work))
+    before = _last_starts(problem, load, known)
+    hoarded, capacity = _best_hoard(load, _order(load.jobs, before + load.jobs.work))
     starts = _best_start(load, capacity, before)
-    moves = MOVES_PER_JOB * len(source) + 20 if None in known else 0
-    starts = _climbed(jobs, capacity, starts, moves, problem.settings.seed)
+    moves = MOVES_PER_JOB * len(source) + _LEAST_MOVES if None in known else 0
+    starts = _climbed(load.jobs, capacity, starts, moves, problem.settings.seed)
+    return _aims(problem, load, starts, hoarded)
 
-    spare = _spare(jobs, _capacity(load, 0, UNLIMITED), starts)
-    running = np.array([job.current_a > 0 for job in source])
-    by_start = starts.argsort(kind="stable")
-    stays = running.copy()
-    kernel.yield_places(jobs, spare.copy(), starts, by_start, stays, np.full(len(spare), np.inf))
-    latest_s = now_s + starts * slot_s
-    rests_s = np.full(len(source), -np.inf)
+
+def _last_starts(problem: Problem, load: Workload, known: list[Aim | None]) -> Floats:
+    """The last plan, as it stands now. A job that it does not know aims at its due time."""
+    targets_s = np.array([aim.target_s if aim else -np.inf for aim in known])
+    starts = (targets_s - load.stated_s - problem.now_s) / problem.settings.slot_s
+    return np.asarray(np.maximum(starts, np.maximum(load.jobs.on_time, load.jobs.release)))
+
+
+def _aims(problem: Problem, load: Workload, starts: Floats, hoarded: int | None) -> Aims:
+    spare = _spare(load.jobs, _capacity(load, 0, UNLIMITED), starts)
+    running = np.array([job.current_a > 0 for job in load.source])
+    stays, by_start = running.copy(), starts.argsort(kind="stable")
+    nobody = np.full(len(spare), np.inf)
+    kernel.yield_places(load.jobs, spare.copy(), starts, by_start, stays, nobody)
+
+    latest_s = problem.now_s + starts * problem.settings.slot_s
+    rests_s = cheaper_starts_s(problem, load, latest_s)
+    for_price = rests_s > problem.now_s
     if hoarded is not None:
         resting = _resting(load, hoarded, spare, starts, stays)
         rests_s[resting] = latest_s[resting]
-    cheap_s = cheaper_starts_s(problem, load, starts, stated_s)
-    rests_s = np.maximum(rests_s, cheap_s)
-    columns = (latest_s + stated_s, stays | ~running, rests_s, cheap_s > now_s)
-    return {
-        job.id: Aim(
-            round(target_s, 3),
-            job.due_s,
-            stay,
-            rest_s if job.priority <= 0 else -math.inf,
-            cheap and job.priority <= 0,
-        )
-        for job, target_s, stay, rest_s, cheap in zip(
-            source, *(each.tolist() for each in columns), strict=True
-        )
-    }
+    turns = _turns(load.jobs, spare, starts, stays)
+    turns_s = np.maximum(problem.now_s + turns * problem.settings.slot_s, rests_s)
+    targets_s = (np.array([latest_s, turns_s]) + load.stated_s).round(3)
+    # A run that begins after this search has nobody to make way for before the next.
+    columns = (*targets_s, stays | ~running, rests_s, for_price)
+    rows = zip(load.source, *(column.tolist() for column in columns), strict=True)
+    return {job.id: Aim(job.due_s, *values) for job, *values in rows}
+
+
+def _turns(jobs: Jobs, spare: Floats, starts: Floats, stays: Flags) -> Floats:
+    """Each job's earliest start that spoils no target. Those that must or may run now go first."""
+    turns, eager = starts.copy(), jobs._replace(on_time=jobs.release)
+    order = np.lexsort((starts, ~stays, starts >= 1))
+    kernel.tighten(eager, spare.copy(), order, turns, np.empty(len(turns)))
+    return np.minimum(turns, starts)
 
 
 def _order(jobs: Jobs, keys: Floats) -> Ints:
@@ -114,7 +117,8 @@ def _capacity(load: Workload, light: int, squander: float) -> Floats:
 def _best_hoard(load: Workload, order: Ints) -> tuple[int | None, Floats]:
     """The line whose cars are worth saving as counterweights, if any, and the capacity then."""
     best: tuple[int | None, Floats] = (None, _capacity(load, 0, UNLIMITED))
-    if load.lines is None:
+    # A car that may leave at any moment is better charged than saved.
+    if load.lines is None or load.jobs.patience < np.inf:
         return best
     to_do = load.lines.offered[:, -1]
     light = int(to_do.argmin())
@@ -142,9 +146,9 @@ def _best_start(load: Workload, capacity: Floats, before: Floats) -> Floats:
                 tries.append(_placed(jobs, capacity, order, late_last=True))
     costs = np.array([np.bincount(load.group, each.costs) for each in tries])
     # The last plan wins ties, so that cars are not swapped for nothing.
-    costs[0] -= 10 * DUST
+    costs[0] -= kernel.WORTHWHILE
     best = costs.argmin(axis=0)[load.group]
-    return np.array([each.starts for each in tries])[best, np.arange(len(best))]
+    return np.asarray(np.choose(best, [each.starts for each in tries]))
 
 
 def _climbed(jobs: Jobs, capacity: Floats, starts: Floats, moves: int, seed: int) -> Floats:

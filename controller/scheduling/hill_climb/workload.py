@@ -10,7 +10,7 @@ from controller.model.currents import EPSILON_A, LINES
 from controller.model.problem import Job, Problem
 from controller.model.supply import Supply
 from controller.scheduling.hill_climb.balance import UNLIMITED, Lines
-from controller.scheduling.hill_climb.habits import learn
+from controller.scheduling.hill_climb.habits import expect
 from controller.scheduling.hill_climb.kernel import Floats, Ints, Jobs
 from controller.scheduling.hill_climb.rows import Row, lead_limits_a, shared_rows, with_lines_chosen
 from controller.scheduling.jobs import kwh_per_s
@@ -26,6 +26,8 @@ _PRECEDENCE = 100.0
 @dataclass(frozen=True, slots=True)
 class Workload:
     source: list[Job]
+    stated_s: Floats
+    """The charging times for what drivers asked for."""
     due_s: Floats
     """Earlier than stated where drivers tend to leave early."""
     jobs: Jobs
@@ -40,11 +42,11 @@ class Workload:
 
 def workload(problem: Problem, source: list[Job]) -> Workload:
     """`source` holds the jobs to plan for, each of which needs energy and can take it."""
-    slot_s, now_s = problem.settings.slot_s, problem.now_s
-    habits = learn(problem.past)
-    work = np.array([habits.remaining_kwh(job) / _rate(job, problem) for job in source]) / slot_s
+    slot_s = problem.settings.slot_s
+    stated_s = np.array([job.remaining_kwh / _rate(job, problem) for job in source])
+    work_s, due_s, miss_s, patience_s = expect(problem, source, stated_s)
+    work = work_s / slot_s
     steps, clock = _open_steps(problem, source)
-    due_s = np.array([habits.due_s(job, now_s) for job in source])
     release = np.maximum(clock.slots(np.array([job.arrival_s for job in source])), 0.0)
     # A promised job runs as soon as it can, whenever it is due.
     on_time = np.where([job.promised for job in source], release, clock.slots(due_s) - work)
@@ -61,13 +63,14 @@ def workload(problem: Problem, source: list[Job]) -> Workload:
     deliverable = np.minimum(room_a, UNLIMITED) @ spent
 
     jobs = Jobs(
-        times, work, on_time, release, _weights(source), habits.miss_s / slot_s,
+        times, work, on_time, release, _weights(source), miss_s / slot_s,
+        patience_s / slot_s,
         *_uses(rows, len(source)),
     )  # fmt: skip
     lines = None if lead is None else _lines(jobs, rows, deliverable, lead)
     apart = all(len(job.lines) == 1 for job in source) and all(s.total_a == math.inf for s in steps)
     group = np.array([job.lines[0] if apart else 0 for job in source])
-    return Workload(source, due_s, jobs, rows, deliverable, lines, group)
+    return Workload(source, stated_s, due_s, jobs, rows, deliverable, lines, group)
 
 
 def _rate(job: Job, problem: Problem) -> float:

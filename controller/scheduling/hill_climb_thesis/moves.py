@@ -16,7 +16,9 @@ def climb(schedule: Schedule, random: Random) -> None:
 
     Equal neighbours are accepted and worse ones are not, as the thesis's prose has it.
     """
-    tardy = [job for job in range(len(schedule.jobs)) if schedule.tardiness(job)]
+    tardy = [
+        job for job in range(len(schedule.jobs)) if schedule.tardiness(job) and schedule.end[job]
+    ]
     fruitless = 0
     for _ in range(min(_ROUNDS_PER_JOB * len(schedule.jobs), _MOST_ROUNDS)):
         if not tardy or fruitless == _STAGNATION:

@@ -12,7 +12,7 @@ from controller.scheduling.jobs import EPSILON_S
 from controller.scheduling.outlook import project
 from controller.scheduling.policy import Plan
 from controller.scheduling.prtt import prtt_s
-from controller.scheduling.ranking import rank
+from controller.scheduling.ranking import Rank, rank
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,7 @@ class HillClimbThesis:
     def allocate(self, problem: Problem, plan: Plan | None) -> Allocation:
         slots = _slots(plan)
 
-        def key(job: Job, start_s: float, work_s: float) -> tuple[float, ...]:
+        def key(job: Job, start_s: float, work_s: float) -> Rank:
             mine = slots.by_job.get((job.id, job.due_s)) if slots else None
             waits = False
             if slots and mine is not None:

@@ -1,4 +1,4 @@
-"""A schedule as the thesis has it: which cars charge in each slot, at full current or not at all."""
+"""A schedule as the thesis has it: which cars charge in each slot."""
 
 import math
 from bisect import bisect_right
