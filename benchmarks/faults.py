@@ -71,7 +71,7 @@ network that loses, delays and rejects frames. Each seed from {FIRST_SEED:,} on 
 site of 3 to 5 stations with random wiring, circuits, limits, policy, OCPP versions, clock offsets,
 quirks and cars.
 A fifth of the sites have a building load and a meter. Every charger obeys the profiles it accepts.
-Faults end at 22:00. The simulator's own meter judges every line, circuit and kW limit at every
+The faults come while the cars are there. The simulator's own meter judges every line, circuit and kW limit at every
 instant.
 
 {table(("", "Count"), rows)}{failures}

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from itertools import permutations
 
 from controller.control.budget import total
-from controller.control.evse import Standing
+from controller.control.standing import Standing
 from controller.model.currents import EPSILON_A, LINES, ZERO, Amps, minus, plus
 
 _PAIRS = tuple(permutations(LINES, 2))

@@ -33,6 +33,8 @@ from controller.scheduling.policy import Plan
 
 _CHECKPOINT_S = 60.0
 """Energy counts are stored this often. A register loses nothing in between."""
+_MOST_CHECKPOINTS = 100
+"""In one decision, so that they do not all come at once on a large site."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +58,7 @@ class Core:
         self.views = Viewer(state)
         self.due_s = now_s
         self._sampler = LoadSampler()
-        self._next_slot_s = self._next_checkpoint_s = now_s
+        self._next_slot_s = now_s
         self._searching = self._search_failed = False
         if stored:
             memory.restore(state, stored)
@@ -101,7 +103,7 @@ class Core:
             watch.refresh(state, evse)
             self.views.touch(evse)
             routine = routine and before.loads_the_same(evse.standing) and not _needs_a_word(evse)
-            read_at_s = evse.read_at_s if evse.online and not evse.pending else math.inf
+            read_at_s = evse.meter.ask_at_s if evse.online and not evse.told.pending else math.inf
             self.due_s = min(self.due_s, evse.standing.until_s, read_at_s)
         if state.reallocate or not routine:
             self.wake()
@@ -167,9 +169,9 @@ class Core:
         """A command's snapshot is on disk. Says whether it is still the one to send."""
         evse = self._state.evses.get(command.evse)
         serial = command.serial if isinstance(command, SetDefault | SetLimit) else None
-        if evse is None or evse.pending is None or evse.pending.serial != serial:
+        if evse is None or evse.told.pending is None or evse.told.pending.serial != serial:
             return False
-        evse.unstored = False
+        evse.told.unstored = False
         return True
 
     def take_notices(self) -> list[Notice]:
@@ -205,11 +207,11 @@ class Core:
             self._next_slot_s = state.clock.next_multiple(state.site.scheduler.slot_s)
             state.may_detour = True
             state.announce()
-        checkpoint = now_s >= self._next_checkpoint_s
-        if checkpoint:
-            self._next_checkpoint_s = now_s + _CHECKPOINT_S
+        checkpoints = _MOST_CHECKPOINTS
         for evse in list(state.evses.values()):
-            if evse.standing.until_s <= now_s or (checkpoint and evse.running(now_s)):
+            unsaved = evse.saved_s <= now_s - _CHECKPOINT_S and evse.running(now_s)
+            checkpoints -= unsaved
+            if evse.standing.until_s <= now_s or (unsaved and checkpoints >= 0):
                 watch.refresh(state, evse)
                 self.views.touch(evse)
                 if evse.session:
@@ -240,10 +242,10 @@ class Core:
             moments.append(state.building.stale_at_s(site.meter))
         for evse in state.evses.values():
             moments.append(evse.standing.until_s)
-            if evse.online and evse.pending is None:
+            if evse.online and evse.told.pending is None:
                 moments.append(upkeep.next_due_s(state, evse))
         return min(moment_s for moment_s in moments if moment_s > state.clock.now_s)
 
 
 def _needs_a_word(evse: EvseState) -> bool:
-    return evse.pending is None and (evse.resend or evse.disobeys)
+    return evse.told.pending is None and (evse.told.resend or evse.meter.disobeys)

@@ -33,14 +33,14 @@ def decide(state: State, search_failed: bool) -> Decision:
     ceilings = Budget(limits, ((e.config.circuits, e.standing.ceiling_a) for e in evses))
     state.overloaded = ceilings.any_broken() is not None
     for evse in evses:
-        if evse.pending:
+        if evse.told.pending:
             refresh(state, evse)
 
     if meter := state.site.meter:
         _tell_building(state)
         ceilings.add((), state.building.unconfirmed_a(meter, state.clock.now_s))
     out = Dispatcher(state, ceilings, common_lease_end_s(state))
-    reachable = [e for e in evses if e.online and e.pending is None and not e.retired]
+    reachable = [e for e in evses if e.online and e.told.pending is None and not e.retired]
     upkeep.secure(state, out, reachable)
 
     problem, conditions = None, (limits, steps[0].per_kwh, room.building_skew_a(state))

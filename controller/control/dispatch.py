@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
+from controller.control.assess import standing_of
 from controller.control.budget import Budget
 from controller.control.clock import date
-from controller.control.evse import DRAWING_A, EvseState, Pending, tolerance_a
-from controller.control.standing import standing_of
+from controller.control.evse import EvseState
+from controller.control.meter import DRAWING_A, tolerance_a
 from controller.control.state import State
+from controller.control.told import Pending
 from controller.model.commands import Command, SetDefault, SetLimit
 from controller.model.currents import Amps, highest, on_lines
 from controller.model.records import Grant, Session
@@ -41,7 +43,7 @@ class Dispatcher:
 
     def set_default(self, evse: EvseState) -> None:
         state, config, ledger = self.state, evse.config, evse.ledger
-        stored_a = 0.0 if evse.unstored else ledger.default_a
+        stored_a = 0.0 if evse.told.unstored else ledger.default_a
         raises = ledger.default_a is not None and config.fallback_a > (stored_a or 0.0)
         if raises and state.disk_failed:
             return
@@ -51,8 +53,10 @@ class Dispatcher:
             return
         if raises:
             ledger.default_a = max(ledger.default_a or 0.0, config.fallback_a)
-        evse.pending = Pending(state.next_serial(), state.clock.now_s, None, config.fallback_a)
-        command = SetDefault(config.id, evse.pending.serial, config.fallback_a, len(config.lines))
+        evse.told.pending = Pending(state.next_serial(), state.clock.now_s, None, config.fallback_a)
+        command = SetDefault(
+            config.id, evse.told.pending.serial, config.fallback_a, len(config.lines)
+        )
         self._send(evse, command, raises)
 
     def set_limit(
@@ -61,10 +65,10 @@ class Dispatcher:
         """Give a session a grant, perhaps on another line, and say whether the gate let it."""
         state, session = self.state, evse.session
         assert session
-        assert evse.pending is None
+        assert evse.told.pending is None
         lines = session.lines if line is None else (line,)
         grant = self._grant(evse, session, max(current_a, evse.fallback_a), lines)
-        unstored = evse.unstored and grant.current_a > grant.fallback_a
+        unstored = evse.told.unstored and grant.current_a > grant.fallback_a
         raises = unstored or not evse.ledger.covers(grant)
         if raises and state.disk_failed:
             return False
@@ -74,7 +78,7 @@ class Dispatcher:
         )
         granted_a = evse.granted_a(state.clock.now_s)
         # To a charger that draws more than its grant, the same grant again is a cut.
-        cuts = grant.current_a < granted_a or (grant.current_a == granted_a and evse.disobeys)
+        cuts = grant.current_a < granted_a or (grant.current_a == granted_a and evse.meter.disobeys)
         cuts = cuts or grant.current_a == grant.fallback_a
         if not self._admit(evse, peak_a, () if cuts else lines):
             return False
@@ -83,9 +87,8 @@ class Dispatcher:
             session.lines, session.switched, evse.car.seen_lines = lines, True, ()
         self._note_change(evse, session, grant, reason)
         evse.ledger.add(grant)
-        evse.sent, evse.confirmed, evse.resend = grant, False, False
-        evse.pending = Pending(state.next_serial(), state.clock.now_s, grant)
-        self._send(evse, self._command(evse, session, grant, evse.pending.serial), raises)
+        evse.told.sent(grant, serial := state.next_serial(), state.clock.now_s)
+        self._send(evse, self._command(evse, session, grant, serial), raises)
         return True
 
     def _admit(self, evse: EvseState, peak_a: Amps, vouched: tuple[int, ...]) -> bool:
@@ -97,9 +100,9 @@ class Dispatcher:
         end_s = self.lease_end_s
         if evse.trial and evse.trial.lease_end_s is not None:
             end_s = evse.trial.lease_end_s
-        elif evse.sent and current_a < evse.granted_a(self.state.clock.now_s):
+        elif evse.told.grant and current_a < evse.granted_a(self.state.clock.now_s):
             # A cut keeps its lease. It then asks nothing new, and need not wait for the disk.
-            end_s = min(end_s, evse.sent.lease_end_s)
+            end_s = min(end_s, evse.told.grant.lease_end_s)
         stamp_s = end_s + evse.charger.clock.offset_s
         return Grant(current_a, lines, session.transaction, evse.fallback_a, end_s, stamp_s)
 
@@ -124,25 +127,26 @@ class Dispatcher:
         before_a, ran = evse.granted_a(now_s), evse.running(now_s)
         if grant.current_a == before_a:
             return
-        drawn_a = max(evse.measured_a) if evse.measured_s >= evse.changed_s else 0.0
+        drawn_a = max(evse.meter.current_a) if evse.meter.at_s >= evse.told.changed_s else 0.0
         shows = drawn_a > max(grant.current_a + tolerance_a(grant.current_a), DRAWING_A)
         shows = shows or evse.car.stopped_itself
-        evse.cut = "awaited" if shows and evse.confirmed and grant.current_a < before_a else None
-        evse.cut_stamp_s = now_s + evse.charger.clock.offset_s
+        evse.told.cut = (
+            "awaited" if shows and evse.told.confirmed and grant.current_a < before_a else None
+        )
+        evse.told.cut_stamp_s = now_s + evse.charger.clock.offset_s
         kind = "current_changed"
         if ran != (grant.current_a > grant.fallback_a):
             kind = "charging_stopped" if ran else "charging_started"
             session.since_s = now_s
             if not ran:
-                evse.accepted_a = grant.fallback_a
+                evse.told.accepted_a = grant.fallback_a
                 evse.car.drew, evse.car.nudged, evse.car.idle_since_s = False, False, None
-        evse.reason = reason
         self.state.journal.note(
             kind, evse.config.id, session=session.id, current_a=grant.current_a, reason=reason
         )
 
     def _send(self, evse: EvseState, command: Command, raises: bool) -> None:
         (self.once_stored if raises else self.at_once).append(command)
-        evse.unstored |= raises
+        evse.told.unstored |= raises
         self.state.set_standing(evse, standing_of(self.state, evse))
         self.state.changed(evse)

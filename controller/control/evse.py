@@ -2,50 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from operator import attrgetter
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
+from controller.control.car import Car
 from controller.control.clock import ChargerClock
 from controller.control.ledger import Ledger
-from controller.model.currents import ZERO, Amps
+from controller.control.meter import Meter
+from controller.control.standing import Standing
+from controller.control.told import Told
 from controller.model.events import CarNeeds, Flow, Status, Transaction
-from controller.model.problem import Job
 from controller.model.records import Ended, Grant, Session
 from controller.model.site import Charger, Evse
-
-DRAWING_A = 1.0
-"""Below this a car is not charging: its electronics take a little."""
-
-
-def tolerance_a(current_a: float) -> float:
-    """Meter error. A reading this close to a grant is taken to be the grant."""
-    return max(0.5, 0.02 * current_a)
-
-
-def uses_all(drawn_a: float, offered_a: float) -> bool:
-    """Cars keep a little below what they are offered."""
-    return drawn_a >= offered_a - max(0.5, 0.05 * offered_a)
-
-
-@dataclass(slots=True)
-class Backoff:
-    """Failures in a row, and when to try again."""
-
-    failures: int = 0
-    retry_s: float = -math.inf
-
-    def fail(self, now_s: float) -> None:
-        self.retry_s = now_s + min(2.0 ** min(self.failures, 16) / 2, 300.0)
-        self.failures += 1
-
-
-class Pending(NamedTuple):
-    """The one unanswered command of an EVSE: a grant, a default or a remote stop."""
-
-    serial: int
-    sent_s: float
-    grant: Grant | None = None
-    default_a: float | None = None
 
 
 class Trial(NamedTuple):
@@ -54,91 +21,6 @@ class Trial(NamedTuple):
     current_a: float
     lease_end_s: float | None = None
     """If given, the lease ends then and is not renewed."""
-
-
-class RegisterMark(NamedTuple):
-    at_s: float
-    stamp_s: float | None
-    counted_kwh: float
-    permitted_a: float
-
-
-@dataclass(slots=True)
-class Car:
-    """How the car in the present session behaves. After a restart it is learnt again."""
-
-    flow: Flow | None = None
-    soc_percent: float | None = None
-    takes_a: float = math.inf
-    """The most it draws, once it has been seen to leave current unused."""
-    cap_a: float = math.inf
-    """In variable mode: `takes_a` with room to grow."""
-    overdraw_a: float = 0.0
-    """How far it runs over its grants, if only slightly. Kept in reserve for it."""
-    mark: RegisterMark | None = None
-    seen_lines: tuple[int, ...] = ()
-    seen_since_s: float = 0.0
-    drew: bool = False
-    """Whether it has drawn current in its present run."""
-    counted_since_s: float | None = None
-    """The start of the last run that was counted."""
-    idle_since_s: float | None = None
-    """Since when it has drawn nothing of a grant."""
-    nudged: bool = False
-    misses: int = 0
-    """Offers in a row that it did not take."""
-    rest_until_s: float = -math.inf
-    full: bool = False
-    """It stopped drawing of its own accord, and has not drawn since."""
-    asleep: bool = False
-    fussy: bool = False
-    """It has ignored an offer, so gets no more low ones."""
-    gone_since_s: float | None = None
-
-    @property
-    def stopped_itself(self) -> bool:
-        return self.drew and self.idle_since_s is not None and self.flow != Flow.HELD_BY_CHARGER
-
-
-class Standing(NamedTuple):
-    """What one EVSE means to the site just now, per grid line."""
-
-    ceiling_a: Amps = ZERO
-    """The most that it may be drawing: its budget."""
-    fixed_a: Amps = ZERO
-    """The part of that which no command can take back."""
-    kept_a: Amps = ZERO
-    """Its budget once the commands under way have taken effect."""
-    draw_a: Amps = ZERO
-    """What it surely draws."""
-    low_a: Amps = ZERO
-    high_a: Amps = ZERO
-    """The range of its unbalanced draw."""
-    aim_a: Amps = ZERO
-    """`high_a` once the commands under way have taken effect."""
-    base_a: Amps = ZERO
-    """Its unbalanced draw if the policy gives it nothing."""
-    granted_a: float = 0.0
-    steerable: bool = False
-    job: Job | None = None
-    until_s: float = math.inf
-    """When time alone changes any of this."""
-
-    def asks_the_same(self, other: "Standing") -> bool:
-        """Whether the policy would see no difference, beyond what it has itself brought about."""
-        ours, theirs = (_request(each.job) for each in (self, other))
-        return (self.fixed_a, self.base_a, ours) == (other.fixed_a, other.base_a, theirs)
-
-    def loads_the_same(self, other: "Standing") -> bool:
-        return _LOADS(self) == _LOADS(other)
-
-
-_LOADS = attrgetter("ceiling_a", "kept_a", "draw_a", "low_a", "high_a", "aim_a", "steerable")
-_WANTS = attrgetter("id", "lines", "min_a", "max_a", "floor_a", "draw_a", "line_choices")
-
-
-def _request(job: Job | None) -> object:
-    return job and (_WANTS(job), job.remaining_kwh > 0)
 
 
 @dataclass(slots=True, eq=False)
@@ -180,38 +62,8 @@ class EvseState:
     ended: list[Ended] = field(default_factory=list)
 
     ledger: Ledger = field(default_factory=Ledger)
-    default_confirmed: bool = False
-    default_backoff: Backoff = field(default_factory=Backoff)
-    pending: Pending | None = None
-    sent: Grant | None = None
-    """The last grant sent for the present session."""
-    unstored: bool = False
-    """Its ledger lists a raise that may not be on disk."""
-    confirmed: bool = False
-    """Whether it accepted `sent`."""
-    changed_s: float = -math.inf
-    """When it last accepted a change of current."""
-    accepted_a: float = 0.0
-    cut: Literal["awaited", "seen"] | None = None
-    """Whether the meter has shown the car following its last cut."""
-    cut_stamp_s: float = -math.inf
-    """When that was sent, by the charger's clock. An older reading shows nothing."""
-    resend: bool = False
-    backoff: Backoff = field(default_factory=Backoff)
-    failing: bool = False
-    """Its last grant was rejected or went unanswered."""
-
-    measured_a: Amps = ZERO
-    measured_s: float = -math.inf
-    meters: bool = False
-    """Whether it reports current or power."""
-    read_at_s: float = math.inf
-    """When to ask it for a reading."""
-    asked_s: float = -math.inf
-    excess_a: Amps = ZERO
-    """A reading above anything it was granted."""
-    strikes: int = 0
-    struck_s: float = -math.inf
+    told: Told = field(default_factory=Told)
+    meter: Meter = field(default_factory=Meter)
 
     early_needs: CarNeeds | None = None
     """What a car said before its transaction began."""
@@ -220,16 +72,11 @@ class EvseState:
     alarms: frozenset[str] = frozenset()
     standing: Standing = field(default_factory=Standing)
     accrued_s: float = 0.0
-    reason: str = ""
-    """Why its current was last changed."""
+    saved_s: float = 0.0
 
     @property
     def online(self) -> bool:
         return self.charger.protocol is not None
-
-    @property
-    def disobeys(self) -> bool:
-        return self.excess_a != ZERO
 
     @property
     def fallback_a(self) -> float:
@@ -237,9 +84,6 @@ class EvseState:
         if self.ledger.default_a is None:
             return self.config.fallback_a
         return min(self.config.fallback_a, self.ledger.default_a)
-
-    def obeys(self) -> None:
-        self.excess_a, self.strikes = ZERO, 0
 
     def outside_limit_a(self) -> float:
         """What its station has announced. A limit on the whole station is shared by its cars."""
@@ -253,15 +97,15 @@ class EvseState:
 
     def granted_a(self, now_s: float) -> float:
         """The current that it was last told it may draw now."""
-        if self.sent and now_s < self.sent.lease_end_s:
-            return self.sent.current_a
+        if self.told.grant and now_s < self.told.grant.lease_end_s:
+            return self.told.grant.current_a
         return self.fallback_a
 
     def running(self, now_s: float) -> bool:
-        sent = self.sent
+        sent = self.told.grant
         return sent is not None and now_s < sent.lease_end_s and sent.current_a > sent.fallback_a
 
     def suspect_any_profile(self, gone_s: float = math.inf) -> None:
         """Budget it in full until it accepts a profile of ours."""
         self.ledger.suspect(Grant(self.config.max_a, self.config.lines, gone_s=gone_s))
-        self.resend = self.session is not None
+        self.told.resend = self.session is not None

@@ -1,13 +1,13 @@
 """With only an energy register to go by: whether a car draws, and whether it draws too much."""
 
-import math
-
 from controller.control import energy
+from controller.control.assess import permitted_a
+from controller.control.car import RegisterMark
 from controller.control.clock import SAME_CLOCK_S
-from controller.control.evse import DRAWING_A, EvseState, RegisterMark
-from controller.control.standing import permitted_a
+from controller.control.evse import EvseState
+from controller.control.meter import DRAWING_A
 from controller.control.state import State
-from controller.model.currents import ZERO, on_lines
+from controller.model.currents import on_lines
 from controller.model.records import Session
 
 _VOLTAGE_HEADROOM = 1.2
@@ -33,19 +33,20 @@ def judge_register(state: State, evse: EvseState, session: Session, stamp_s: flo
     allowed_a = here.permitted_a * _VOLTAGE_HEADROOM + DRAWING_A
     if least_a > allowed_a:
         # A mean hides the peak, and a charger that ignores a limit gives all it has.
-        evse.excess_a = on_lines(evse.config.max_a, session.lines)
-        evse.measured_a, evse.measured_s, evse.car.mark = evse.excess_a, now_s, here
+        evse.meter.excess_a = on_lines(evse.config.max_a, session.lines)
+        evse.meter.show(evse.meter.excess_a, now_s)
+        evse.car.mark = here
     elif most_a <= allowed_a:
         evse.car.mark = here
-        if evse.disobeys:
-            evse.obeys()
-            evse.measured_a, evse.measured_s = ZERO, -math.inf
+        if evse.meter.disobeys:
+            evse.meter.obeys()
+            evse.meter.forget()
 
 
 def has_stalled(state: State, evse: EvseState, session: Session) -> bool:
     """A register that is stuck at 0 is no register."""
     count = session.energy
-    since_s = max(count.register_s, evse.changed_s)
+    since_s = max(count.register_s, evse.told.changed_s)
     return (
         bool(count.register_wh)
         and energy.stands_still(count)

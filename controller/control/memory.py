@@ -46,11 +46,12 @@ def _rewire(state: State, evse: EvseState, wiring: Evse) -> None:
     old, evse.config, evse.retired, evse.offer = evse.config, wiring, False, None
     if old == wiring:
         return
-    evse.default_confirmed &= old.fallback_a == wiring.fallback_a
+    evse.told.default_confirmed &= old.fallback_a == wiring.fallback_a
     if old.lines != wiring.lines:
         # The file has been corrected, so what flows has been on the new lines all along.
         evse.ledger.grants = tuple(replace(g, lines=wiring.lines) for g in evse.ledger.grants)
-        evse.car.seen_lines, evse.measured_a, evse.measured_s = (), ZERO, -math.inf
+        evse.car.seen_lines = ()
+        evse.meter.forget()
         for session in filter(None, (evse.session, *evse.displaced)):
             session.lines, session.switched = wiring.lines, False
     state.changed(evse)
@@ -59,7 +60,7 @@ def _rewire(state: State, evse: EvseState, wiring: Evse) -> None:
 def _retire(state: State, evse: EvseState) -> None:
     """Out of the file it cannot be turned down, so it is budgeted until its leases are over."""
     gone_s = state.clock.now_s + state.site.ocpp.lease_s + _LONGEST_RETIREMENT_S
-    evse.retired, evse.excess_a = True, ZERO
+    evse.retired, evse.meter.excess_a = True, ZERO
     evse.ledger.grants = tuple(replace(g, gone_s=min(g.gone_s, gone_s)) for g in evse.ledger.grants)
     state.changed(evse)
 
@@ -108,11 +109,11 @@ def _record(evse: EvseState) -> EvseRecord:
         evse=evse.config,
         commissioned=evse.commissioned,
         default_a=evse.ledger.default_a,
-        default_confirmed=evse.default_confirmed,
+        default_confirmed=evse.told.default_confirmed,
         grants=evse.ledger.grants,
         slowest_offset_s=evse.charger.clock.slowest_offset_s,
         draw_a=evse.standing.draw_a,
-        excess_a=evse.excess_a,
+        excess_a=evse.meter.excess_a,
         session=_copy(evse.session) if evse.session else None,
         displaced=tuple(map(_copy, evse.displaced)),
         ended=tuple(evse.ended),
@@ -160,20 +161,20 @@ def _restore_evse(state: State, evse: EvseState, record: EvseRecord, stored: Sna
         record.slowest_offset_s - frozen_s,
         evse.charger.clock.slowest_offset_s if len(evse.charger.evses) > 1 else math.inf,
     )
-    evse.commissioned, evse.default_confirmed = record.commissioned, record.default_confirmed
-    evse.excess_a = record.excess_a
+    evse.commissioned, evse.told.default_confirmed = record.commissioned, record.default_confirmed
+    evse.meter.excess_a = record.excess_a
     evse.displaced = [redate(_copy(session), dated_s) for session in record.displaced]
     evse.ended, evse.accrued_s = list(record.ended), state.clock.now_s
     if record.session:
         evse.session = redate(_copy(record.session), dated_s)
         evse.session.dated = believable
         evse.car.counted_since_s = evse.session.since_s
-        evse.resend = bool(grants)
+        evse.told.resend = bool(grants)
         if grants and grants[-1].transaction == evse.session.transaction:
-            evse.sent, evse.accepted_a = grants[-1], grants[-1].current_a
-        evse.changed_s = state.clock.now_s
+            evse.told.grant, evse.told.accepted_a = grants[-1], grants[-1].current_a
+        evse.told.changed_s = state.clock.now_s
         if any(record.draw_a):
-            evse.measured_a, evse.measured_s = record.draw_a, state.clock.now_s
+            evse.meter.show(record.draw_a, state.clock.now_s)
     if evse.charger.config.forgets_profiles:
         forget_profiles(evse)
 

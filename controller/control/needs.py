@@ -26,7 +26,7 @@ def from_car(state: State, evse: EvseState, session: Session, event: CarNeeds) -
     if event.max_a:
         session.max_a = min(session.max_a, event.max_a)
     # ISO 15118 gives up on a charger that sends no schedule within a minute, even one of 0 A.
-    evse.resend = True
+    evse.told.resend = True
     state.journal.note(
         "need_stated",
         evse.config.id,

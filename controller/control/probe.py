@@ -29,17 +29,17 @@ class Probe:
 
 def probe(state: State, evse: EvseState) -> Probe:
     others_a = total(other.standing.draw_a for other in state.evses.values() if other is not evse)
-    settled = evse.confirmed or (evse.sent is None and not evse.resend)
+    settled = evse.told.confirmed or (evse.told.grant is None and not evse.told.resend)
     return Probe(
         now_s=state.clock.now_s,
         online=evse.online,
         has_session=evse.session is not None,
         accepted_a=evse.granted_a(state.clock.now_s) if settled else None,
-        lease_end_s=evse.sent.lease_end_s if evse.sent else None,
-        refuses=evse.backoff.failures > 1,
-        disobeys=evse.disobeys,
-        measured_a=evse.measured_a,
-        measured_s=evse.measured_s if evse.meters else None,
+        lease_end_s=evse.told.grant.lease_end_s if evse.told.grant else None,
+        refuses=evse.told.backoff.failures > 1,
+        disobeys=evse.meter.disobeys,
+        measured_a=evse.meter.current_a,
+        measured_s=evse.meter.at_s if evse.meter.reports else None,
         grid_a=minus(state.building.reading_a, others_a),
         grid_s=state.building.read_s,
     )

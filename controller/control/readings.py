@@ -3,10 +3,11 @@
 import math
 
 from controller.control import energy, inference
+from controller.control.assess import permitted_a
 from controller.control.clock import SAME_CLOCK_S
-from controller.control.evse import DRAWING_A, EvseState, tolerance_a, uses_all
+from controller.control.evse import EvseState
 from controller.control.jobs import remaining_kwh
-from controller.control.standing import permitted_a
+from controller.control.meter import DRAWING_A, tolerance_a, uses_all
 from controller.control.state import State
 from controller.model.currents import LINES, ZERO, Amps, amps, on_lines, power_kw
 from controller.model.events import Flow, Reading
@@ -26,14 +27,14 @@ def take_flow(state: State, evse: EvseState, flow: Flow) -> None:
     evse.car.flow = flow
     now_s = state.clock.now_s
     if flow == Flow.CHARGING:
-        evse.read_at_s = now_s
-        if not evse.meters:
-            evse.measured_s = -math.inf
+        evse.meter.ask_at_s = now_s
+        if not evse.meter.reports:
+            evse.meter.at_s = -math.inf
             _drawing(state, evse)
-    elif evse.disobeys:
-        evse.read_at_s = now_s
+    elif evse.meter.disobeys:
+        evse.meter.ask_at_s = now_s
     else:
-        evse.measured_a, evse.measured_s = ZERO, now_s
+        evse.meter.show(ZERO, now_s)
 
 
 def take_register(
@@ -70,7 +71,7 @@ def take_reading(state: State, evse: EvseState, reading: Reading, stamp_s: float
         evse.car.soc_percent = reading.soc_percent
     measured_a = _currents(state, evse, reading)
     if measured_a is not None:
-        evse.meters = True
+        evse.meter.reports = True
         if session and None not in reading.phase_a[: len(evse.config.lines)]:
             _learn_lines(state, evse, session, measured_a)
         _watch_cut(state, evse, max(measured_a), stamp_s)
@@ -80,7 +81,7 @@ def take_reading(state: State, evse: EvseState, reading: Reading, stamp_s: float
         believed = take_register(state, evse, session, reading.register_wh, stamp_s)
         if not believed:
             evse.car.mark = None
-        if not evse.meters:
+        if not evse.meter.reports:
             _infer_current(state, evse, session, stamp_s)
 
 
@@ -129,7 +130,7 @@ def _learn_lines(state: State, evse: EvseState, session: Session, measured_a: Am
         if now_s >= kept_s:
             lines = seen
         else:
-            evse.read_at_s = kept_s
+            evse.meter.ask_at_s = kept_s
     if lines != session.lines:
         session.lines = lines
         evse.ledger.set_lines(session.transaction, lines)
@@ -139,23 +140,27 @@ def _learn_lines(state: State, evse: EvseState, session: Session, measured_a: Am
 
 def _watch_cut(state: State, evse: EvseState, level_a: float, stamp_s: float | None) -> None:
     granted_a = evse.granted_a(state.clock.now_s)
-    recent = stamp_s is None or stamp_s >= evse.cut_stamp_s - SAME_CLOCK_S
-    if evse.cut == "awaited" and recent and level_a <= granted_a + tolerance_a(granted_a):
-        evse.cut = "seen"
+    recent = stamp_s is None or stamp_s >= evse.told.cut_stamp_s - SAME_CLOCK_S
+    if evse.told.cut == "awaited" and recent and level_a <= granted_a + tolerance_a(granted_a):
+        evse.told.cut = "seen"
 
 
 def _take_current(state: State, evse: EvseState, measured_a: Amps, exact: bool) -> None:
     now_s = state.clock.now_s
-    level_a, before_a = max(measured_a), max(evse.measured_a)
-    evse.measured_a, evse.measured_s = measured_a, now_s
-    if evse.read_at_s <= now_s:
-        evse.read_at_s = math.inf
+    level_a, before_a = max(measured_a), max(evse.meter.current_a)
+    evse.meter.show(measured_a, now_s)
+    if evse.meter.ask_at_s <= now_s:
+        evse.meter.ask_at_s = math.inf
     granted_a = evse.granted_a(now_s)
     _check_obedience(state, evse, measured_a)
     if level_a >= DRAWING_A and evse.session:
         _drawing(state, evse)
-        settled = now_s >= evse.changed_s + state.site.ocpp.settle_s
-        if evse.running(now_s) and evse.accepted_a == granted_a and (settled or level_a < before_a):
+        settled = now_s >= evse.told.changed_s + state.site.ocpp.settle_s
+        if (
+            evse.running(now_s)
+            and evse.told.accepted_a == granted_a
+            and (settled or level_a < before_a)
+        ):
             _learn_appetite(state, evse, level_a, exact)
 
 
@@ -176,7 +181,7 @@ def _drawing(state: State, evse: EvseState) -> None:
 
 def _learn_appetite(state: State, evse: EvseState, level_a: float, exact: bool) -> None:
     car = evse.car
-    if uses_all(level_a, evse.accepted_a):
+    if uses_all(level_a, evse.told.accepted_a):
         if level_a > car.takes_a + tolerance_a(level_a):
             car.takes_a = car.cap_a = math.inf
         return
@@ -185,7 +190,7 @@ def _learn_appetite(state: State, evse: EvseState, level_a: float, exact: bool) 
     if abs(level_a - car.takes_a) > tolerance_a(level_a):
         car.takes_a = level_a
     cap_a = math.ceil(car.takes_a + _ROOM_TO_GROW_A)
-    worthwhile = cap_a <= min(car.cap_a, evse.accepted_a) - state.site.scheduler.dead_band_a
+    worthwhile = cap_a <= min(car.cap_a, evse.told.accepted_a) - state.site.scheduler.dead_band_a
     if exact and repeated and worthwhile:
         car.cap_a = cap_a
 
@@ -195,25 +200,29 @@ def _check_obedience(state: State, evse: EvseState, measured_a: Amps) -> None:
     over_a = max(
         measured_a[line] - allowed_a[line] - tolerance_a(allowed_a[line]) for line in LINES
     )
-    was_a = evse.excess_a
+    was_a = evse.meter.excess_a
     level_a, granted_a = max(measured_a), evse.granted_a(state.clock.now_s)
     if over_a <= 0 or level_a < DRAWING_A:
-        evse.obeys()
+        evse.meter.obeys()
     elif granted_a < level_a <= granted_a * (1 + _SLIGHT_OVERDRAW):
         evse.car.overdraw_a = max(evse.car.overdraw_a, level_a - granted_a)
-        evse.obeys()
+        evse.meter.obeys()
     else:
-        evse.excess_a = measured_a
-    if evse.excess_a != was_a:
+        evse.meter.excess_a = measured_a
+    if evse.meter.excess_a != was_a:
         state.changed(evse)
 
 
 def _infer_current(state: State, evse: EvseState, session: Session, stamp_s: float | None) -> None:
     now_s = state.clock.now_s
-    if session.energy.register_s == now_s and session.energy.counted_kwh and not evse.disobeys:
-        evse.measured_s = -math.inf
+    if (
+        session.energy.register_s == now_s
+        and session.energy.counted_kwh
+        and not evse.meter.disobeys
+    ):
+        evse.meter.at_s = -math.inf
         _drawing(state, evse)
     inference.judge_register(state, evse, session, stamp_s)
-    if not evse.disobeys and inference.has_stalled(state, evse, session):
+    if not evse.meter.disobeys and inference.has_stalled(state, evse, session):
         _drop_estimate(state, session)
-        evse.measured_a, evse.measured_s = ZERO, now_s
+        evse.meter.show(ZERO, now_s)

@@ -42,7 +42,7 @@ def for_cut(state: State, evse: EvseState, current_a: float) -> str:
 def for_waiting(state: State, evse: EvseState) -> str:
     """For a driver, whose car is not charging though it needs energy."""
     assert evse.session
-    if evse.failing:
+    if evse.told.failing:
         return "The charger is not accepting instructions."
     if state.disk_failed:
         return "The controller has a fault, and cannot start cars."

@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 
 from controller.control import bookings, identity, needs, readings, sessions
-from controller.control.evse import Backoff, ChargerState, EvseState, Pending
+from controller.control.evse import ChargerState, EvseState
 from controller.control.state import State
+from controller.control.told import Backoff, Pending
 from controller.model.events import (
     UNNUMBERED,
     Answered,
@@ -38,9 +39,7 @@ def link_changed(state: State, charger: ChargerState, event: Connected | Disconn
     bookings.link_changed(state, event.charger)
     for evse in charger.evses.values():
         evse.commissioned |= evse.online
-        evse.resend = evse.resend or (evse.sent is not None and not evse.confirmed)
-        evse.pending, evse.failing = None, False
-        evse.default_backoff.retry_s = -math.inf
+        evse.told.link_changed()
         if charger.config.forgets_profiles:
             forget_profiles(evse)
         if evse.session is not None:
@@ -49,7 +48,7 @@ def link_changed(state: State, charger: ChargerState, event: Connected | Disconn
 
 
 def forget_profiles(evse: EvseState) -> None:
-    evse.ledger.default_a, evse.default_confirmed = None, False
+    evse.ledger.default_a, evse.told.default_confirmed = None, False
     if evse.session:
         evse.suspect_any_profile()
 
@@ -59,8 +58,7 @@ def booted(state: State, charger: ChargerState) -> None:
     charger.clock.known = False
     bookings.link_changed(state, charger.config.id)
     for evse in charger.evses.values():
-        evse.default_confirmed, evse.default_backoff = False, Backoff()
-        evse.resend = evse.sent is not None or evse.resend
+        evse.told.booted()
         evse.car.drew = False
         identity.free_ids(evse, running_too=True)
         if charger.config.forgets_profiles:
@@ -73,7 +71,7 @@ def status_changed(state: State, evse: EvseState, event: StatusChanged) -> None:
         identity.free_ids(evse, running_too=False)
     evse.status, evse.status_flow = event.status, event.flow
     if event.status == Status.AVAILABLE:
-        evse.obeys()
+        evse.meter.obeys()
         _drop_stand_ins_if_empty(evse)
     if evse.session is None:
         return
@@ -133,7 +131,7 @@ def metered(state: State, evse: EvseState, event: Metered) -> None:
 def _watch_for_lost_start(state: State, evse: EvseState) -> None:
     """A charger gives up on a start that is never answered, and goes on without an id."""
     now_s, session = state.clock.now_s, evse.session
-    wrong_id = session is None or evse.backoff.failures >= _TROUBLESOME_FAILURES
+    wrong_id = session is None or evse.told.backoff.failures >= _TROUBLESOME_FAILURES
     if not (wrong_id and evse.status == Status.OCCUPIED and evse.status_flow):
         evse.unnumbered_since_s = None
     elif evse.unnumbered_since_s is None:
@@ -174,11 +172,11 @@ def station_limited(state: State, charger: ChargerState, event: StationLimited) 
 
 
 def answered(state: State, evse: EvseState, event: Answered) -> None:
-    pending = evse.pending
+    pending = evse.told.pending
     if pending is None or pending.serial != event.serial:
         bookings.answered(state, event)
         return
-    evse.pending = None
+    evse.told.pending = None
     accepted = event.outcome == Outcome.ACCEPTED
     if pending.default_a is not None:
         _default_answered(state, evse, pending.default_a, accepted)
@@ -190,16 +188,18 @@ def answered(state: State, evse: EvseState, event: Answered) -> None:
 def _default_answered(state: State, evse: EvseState, default_a: float, accepted: bool) -> None:
     now_s, ledger = state.clock.now_s, evse.ledger
     if not accepted:
-        evse.default_backoff.fail(now_s)
+        evse.told.default_backoff.fail(now_s)
         return
     if evse.session is None and (ledger.default_a is None or ledger.default_a > default_a):
         evse.suspect_any_profile(gone_s=now_s + state.site.ocpp.settle_s)
         _drop_stand_ins_if_empty(evse)
     elif ledger.default_a is not None and ledger.default_a > default_a:
         evse.suspect_any_profile()
-    ledger.default_a, evse.default_backoff = default_a, Backoff()
-    evse.default_confirmed = default_a == evse.config.fallback_a
-    evse.resend = evse.resend or (evse.sent is not None and evse.sent.fallback_a != default_a)
+    ledger.default_a, evse.told.default_backoff = default_a, Backoff()
+    evse.told.default_confirmed = default_a == evse.config.fallback_a
+    evse.told.resend = evse.told.resend or (
+        evse.told.grant is not None and evse.told.grant.fallback_a != default_a
+    )
 
 
 def _grant_answered(state: State, evse: EvseState, pending: Pending, accepted: bool) -> None:
@@ -207,22 +207,24 @@ def _grant_answered(state: State, evse: EvseState, pending: Pending, accepted: b
     assert grant
     if accepted:
         evse.ledger.accept(grant.transaction, now_s + ocpp.settle_s)
-    if evse.sent is not grant or evse.session is None:
+    if evse.told.grant is not grant or evse.session is None:
         return
-    evse.failing, evse.confirmed = not accepted, accepted
+    evse.told.failing, evse.told.confirmed = not accepted, accepted
     if not accepted:
-        evse.backoff.fail(now_s)
+        evse.told.backoff.fail(now_s)
         state.announce()
         return
     if grant.current_a > grant.fallback_a:
-        evse.backoff = Backoff()
-    elif evse.backoff.failures >= _TROUBLESOME_FAILURES:
+        evse.told.backoff = Backoff()
+    elif evse.told.backoff.failures >= _TROUBLESOME_FAILURES:
         # It takes a stop but no start. Each try holds a share back from others, so space them.
-        evse.car.rest_until_s = now_s + min(evse.backoff.failures, 30) * ocpp.wake_s / 6
-    if grant.current_a != evse.accepted_a:
-        evse.accepted_a = grant.current_a
+        evse.car.rest_until_s = now_s + min(evse.told.backoff.failures, 30) * ocpp.wake_s / 6
+    if grant.current_a != evse.told.accepted_a:
+        evse.told.accepted_a = grant.current_a
         # A reading can overtake the answer.
-        followed = evse.measured_s > pending.sent_s and (evse.cut == "seen" or evse.car.drew)
-        evse.changed_s = min(now_s, evse.measured_s) if followed else now_s
+        followed = evse.meter.at_s > pending.sent_s and (evse.told.cut == "seen" or evse.car.drew)
+        evse.told.changed_s = min(now_s, evse.meter.at_s) if followed else now_s
         # An early reading may show the cut, and save the next car the rest of the wait.
-        evse.read_at_s = now_s + ocpp.settle_s * (_EARLY_READING if evse.cut == "awaited" else 1)
+        evse.meter.ask_at_s = now_s + ocpp.settle_s * (
+            _EARLY_READING if evse.told.cut == "awaited" else 1
+        )

@@ -111,9 +111,9 @@ def _grid_read(state: State, event: events.GridRead) -> Effect:
     before = verdict()
     lately_s = now_s - 2 * site.ocpp.meter_interval_s
     proven_a = total(
-        evse.measured_a
+        evse.meter.current_a
         for evse in state.evses.values()
-        if evse.meters and evse.measured_s >= max(lately_s, evse.changed_s)
+        if evse.meter.reports and evse.meter.at_s >= max(lately_s, evse.told.changed_s)
     )
     building.read(site, meter, now_s, event.current_a, proven_a)
     return Effect(routine=before == verdict())

@@ -4,8 +4,9 @@ import hashlib
 import statistics
 
 from controller.control import bookings, energy, identity
+from controller.control.car import Car
 from controller.control.clock import OLDEST_REPLAY_S
-from controller.control.evse import Backoff, Car, EvseState
+from controller.control.evse import EvseState
 from controller.control.state import State
 from controller.model.currents import ZERO
 from controller.model.events import Transaction
@@ -73,8 +74,8 @@ def _seat(state: State, evse: EvseState, session: Session) -> None:
     evse.session = session
     if evse.ledger.default_a is None or any(g.transaction is None for g in evse.ledger.grants):
         evse.suspect_any_profile()
-    evse.resend = bool(evse.ledger.grants)
-    evse.default_backoff.retry_s = state.clock.now_s
+    evse.told.resend = bool(evse.ledger.grants)
+    evse.told.default_backoff.retry_s = state.clock.now_s
     state.announce()
     state.changed(evse)
 
@@ -154,7 +155,7 @@ def close(state: State, evse: EvseState, session: Session, event: Transaction) -
     _note_end(state, evse, session)
     _learn_from(state, evse, session, departure_s)
     _vacate(state, evse)
-    evse.obeys()
+    evse.meter.obeys()
     evse.early_needs = None
 
 
@@ -176,10 +177,9 @@ def _learn_from(state: State, evse: EvseState, session: Session, departure_s: fl
 
 
 def _vacate(state: State, evse: EvseState) -> None:
-    evse.session, evse.car, evse.sent, evse.trial = None, Car(), None, None
-    evse.confirmed = evse.resend = evse.failing = False
-    evse.accepted_a, evse.measured_a, evse.cut = 0.0, ZERO, None
-    evse.backoff, evse.reason = Backoff(), ""
+    evse.session, evse.car, evse.trial = None, Car(), None
+    evse.told.session_over()
+    evse.meter.current_a = ZERO
     state.announce()
 
 

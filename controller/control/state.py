@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 from controller.control.building import Building
 from controller.control.clock import Clock
-from controller.control.evse import ChargerState, EvseState, Standing
+from controller.control.evse import ChargerState, EvseState
 from controller.control.journal import Journal
 from controller.control.outside import Outside
+from controller.control.standing import Standing
 from controller.model.problem import PAST_VISITS, Allocation, Visit
 from controller.model.records import Booking
 from controller.model.site import EvseId, Site
@@ -86,3 +87,4 @@ class State:
 
     def changed(self, evse: EvseState) -> None:
         self.unsaved.evses.add(evse.config.id)
+        evse.saved_s = self.clock.now_s

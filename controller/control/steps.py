@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from controller.control import reasons
+from controller.control.assess import lines_in_use
 from controller.control.balance import Balance
 from controller.control.budget import Budget, total
 from controller.control.dispatch import Dispatcher
 from controller.control.evse import EvseState
-from controller.control.standing import lines_in_use
 from controller.control.state import State
 from controller.model.currents import ZERO, Amps, highest, lowest, minus, on_lines
 from controller.model.problem import Share
@@ -23,7 +23,9 @@ class _Move(NamedTuple):
     @property
     def step_a(self) -> float:
         """What is left to do. Nothing more is sent while a command is unanswered."""
-        return 0.0 if self.evse.pending else self.share.current_a - self.evse.standing.granted_a
+        return (
+            0.0 if self.evse.told.pending else self.share.current_a - self.evse.standing.granted_a
+        )
 
     def at(self, current_a: float) -> "_Move":
         return self._replace(share=self.share._replace(current_a=current_a))
@@ -41,7 +43,7 @@ class Stepper:
         left_out = {
             evse.session.id: (evse, evse.session)
             for evse in state.evses.values()
-            if evse.session and evse.standing.steerable and not evse.pending
+            if evse.session and evse.standing.steerable and not evse.told.pending
         }
         for job_id, share in state.allocation.items():
             if job_id in left_out:
@@ -108,9 +110,9 @@ class Stepper:
         """Whether no answer, and no car's response, is to be waited for."""
         since_s = self._state.clock.now_s - self._state.site.ocpp.wake_s
         return not any(
-            (evse.pending and evse.pending.grant)
+            (evse.told.pending and evse.told.pending.grant)
             or evse.ledger.settling
-            or (evse.changed_s > since_s and evse.standing.low_a != evse.standing.high_a)
+            or (evse.told.changed_s > since_s and evse.standing.low_a != evse.standing.high_a)
             for evse in self._state.evses.values()
             if evse.standing.steerable
         )

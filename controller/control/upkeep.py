@@ -4,8 +4,9 @@ import math
 
 from controller.control.clock import SAME_CLOCK_S
 from controller.control.dispatch import Dispatcher
-from controller.control.evse import EvseState, Pending
+from controller.control.evse import EvseState
 from controller.control.state import State
+from controller.control.told import Pending
 from controller.model.commands import ReadMeter, StopTransaction
 
 _MOST_RENEWALS = 100
@@ -15,15 +16,17 @@ _STRIKES_BEFORE_REMOTE_STOP = 3
 
 
 def wants_default(state: State, evse: EvseState) -> bool:
-    return not evse.default_confirmed and state.clock.now_s >= evse.default_backoff.retry_s
+    return (
+        not evse.told.default_confirmed and state.clock.now_s >= evse.told.default_backoff.retry_s
+    )
 
 
 def secure(state: State, out: Dispatcher, evses: list[EvseState]) -> None:
     """Before any step: close idle chargers, and go after those that are out of hand."""
     for evse in evses:
-        if evse.disobeys:
+        if evse.meter.disobeys:
             _escalate(state, out, evse)
-        elif evse.failing and state.clock.now_s >= evse.backoff.retry_s:
+        elif evse.told.failing and state.clock.now_s >= evse.told.backoff.retry_s:
             _retry(state, out, evse)
         elif wants_default(state, evse) and not _may_be_drawing(evse):
             out.set_default(evse)
@@ -33,31 +36,34 @@ def maintain(state: State, out: Dispatcher, evses: list[EvseState]) -> bool:
     """After the steps, for the EVSEs that got no command. Says whether work is left."""
     renewals = 0
     for evse in evses:
-        if evse.pending:
+        if evse.told.pending:
             continue
-        if evse.standing.steerable and (evse.resend or _lease_is_off(state, out, evse)):
+        if evse.standing.steerable and (evse.told.resend or _lease_is_off(state, out, evse)):
             if renewals == _MOST_RENEWALS:
                 return True
             renewals += out.set_limit(evse, _wanted_a(state, evse), "its turn is over")
-        if evse.pending is None and wants_default(state, evse):
+        if evse.told.pending is None and wants_default(state, evse):
             out.set_default(evse)
-        if evse.pending is None and evse.read_at_s <= state.clock.now_s:
-            settled_s = evse.changed_s + state.site.ocpp.settle_s
-            again = evse.cut == "awaited" and settled_s > state.clock.now_s
-            evse.read_at_s, evse.asked_s = settled_s if again else math.inf, state.clock.now_s
+        if evse.told.pending is None and evse.meter.ask_at_s <= state.clock.now_s:
+            settled_s = evse.told.changed_s + state.site.ocpp.settle_s
+            again = evse.told.cut == "awaited" and settled_s > state.clock.now_s
+            evse.meter.ask_at_s, evse.meter.asked_s = (
+                settled_s if again else math.inf,
+                state.clock.now_s,
+            )
             out.at_once.append(ReadMeter(evse.config.id))
     return False
 
 
 def next_due_s(state: State, evse: EvseState) -> float:
     """When time alone gives an online EVSE something to be sent."""
-    moments = [evse.read_at_s]
-    if not evse.default_confirmed:
-        moments.append(evse.default_backoff.retry_s)
-    if evse.failing:
-        moments.append(evse.backoff.retry_s)
-    if evse.disobeys:
-        moments.append(evse.struck_s + _strike_s(state))
+    moments = [evse.meter.ask_at_s]
+    if not evse.told.default_confirmed:
+        moments.append(evse.told.default_backoff.retry_s)
+    if evse.told.failing:
+        moments.append(evse.told.backoff.retry_s)
+    if evse.meter.disobeys:
+        moments.append(evse.meter.struck_s + _strike_s(state))
     return min((t for t in moments if t > state.clock.now_s), default=math.inf)
 
 
@@ -73,7 +79,7 @@ def _wanted_a(state: State, evse: EvseState) -> float:
 
 def _lease_is_off(state: State, out: Dispatcher, evse: EvseState) -> bool:
     """Whether its lease ends at another instant than the common one, by its own clock."""
-    sent = evse.sent
+    sent = evse.told.grant
     if sent is None or not evse.running(state.clock.now_s):
         return False
     if evse.trial and evse.trial.lease_end_s is not None:
@@ -86,9 +92,9 @@ def _lease_is_off(state: State, out: Dispatcher, evse: EvseState) -> bool:
 
 def _retry(state: State, out: Dispatcher, evse: EvseState) -> None:
     """Repeat a failed grant. If that keeps failing, ask for the fallback and let it lapse."""
-    patient = evse.backoff.failures <= _PLAIN_RETRIES and not state.overloaded
+    patient = evse.told.backoff.failures <= _PLAIN_RETRIES and not state.overloaded
     wanted_a = _wanted_a(state, evse)
-    if evse.backoff.failures % 2 and any(g.transaction is None for g in evse.ledger.grants):
+    if evse.told.backoff.failures % 2 and any(g.transaction is None for g in evse.ledger.grants):
         # Nothing here would lapse. One that refuses 0 A may take the least current instead.
         patient, wanted_a = True, max(wanted_a, evse.config.min_a)
     if not (patient and out.set_limit(evse, wanted_a, "the charger does not accept 0 A")):
@@ -102,27 +108,27 @@ def _strike_s(state: State) -> float:
 def _escalate(state: State, out: Dispatcher, evse: EvseState) -> None:
     """It draws more than it may. Say so again, then tell it to stop, then end its transaction."""
     now_s = state.clock.now_s
-    if evse.strikes and now_s < evse.struck_s + _strike_s(state):
+    if evse.meter.strikes and now_s < evse.meter.struck_s + _strike_s(state):
         return
-    if evse.strikes and evse.measured_s <= evse.struck_s + state.site.ocpp.settle_s:
+    if evse.meter.strikes and evse.meter.at_s <= evse.meter.struck_s + state.site.ocpp.settle_s:
         # No reading since it had time to follow, so nothing new is known against it.
-        evse.read_at_s = max(now_s, evse.asked_s + _strike_s(state))
+        evse.meter.ask_at_s = max(now_s, evse.meter.asked_s + _strike_s(state))
         return
-    evse.strikes += 1
-    evse.struck_s = now_s
-    evse.read_at_s = now_s + _strike_s(state) * 0.75
+    evse.meter.strikes += 1
+    evse.meter.struck_s = now_s
+    evse.meter.ask_at_s = now_s + _strike_s(state) * 0.75
     if evse.session is None:
-        if evse.strikes <= _STRIKES_BEFORE_REMOTE_STOP:
+        if evse.meter.strikes <= _STRIKES_BEFORE_REMOTE_STOP:
             out.set_default(evse)
-    elif evse.strikes == 1 and out.set_limit(evse, _wanted_a(state, evse)):
+    elif evse.meter.strikes == 1 and out.set_limit(evse, _wanted_a(state, evse)):
         pass
-    elif evse.strikes <= _STRIKES_BEFORE_REMOTE_STOP:
+    elif evse.meter.strikes <= _STRIKES_BEFORE_REMOTE_STOP:
         out.set_limit(evse, evse.fallback_a, "it draws more than its limit")
         evse.car.rest_until_s = now_s + 5 * state.site.ocpp.wake_s
     elif _costs_others(state, evse):
-        evse.pending = Pending(state.next_serial(), now_s)
+        evse.told.pending = Pending(state.next_serial(), now_s)
         out.at_once.append(
-            StopTransaction(evse.config.id, evse.pending.serial, evse.session.transaction)
+            StopTransaction(evse.config.id, evse.told.pending.serial, evse.session.transaction)
         )
         reason = "remote stop: it keeps drawing more than its limit"
         state.journal.note(

@@ -4,11 +4,12 @@ import math
 from collections import defaultdict
 
 from controller.control import admission, reasons, room
+from controller.control.assess import lines_in_use
 from controller.control.budget import GRID, Budget, Limits
 from controller.control.clock import date
-from controller.control.evse import DRAWING_A, EvseState
+from controller.control.evse import EvseState
 from controller.control.jobs import current_range, remaining_kwh
-from controller.control.standing import lines_in_use
+from controller.control.meter import DRAWING_A
 from controller.control.state import State
 from controller.model import views
 from controller.model.currents import Amps, amps, imbalance_a, plus, power_kw
@@ -129,8 +130,8 @@ def _loads(state: State, limits: Limits) -> list[views.LoadView]:
 
 def _shown_a(evse: EvseState) -> Amps:
     """The meter's own figure where there is one."""
-    fresh = evse.meters and evse.online and evse.measured_s >= evse.changed_s
-    return evse.measured_a if fresh else evse.standing.draw_a
+    fresh = evse.meter.reports and evse.online and evse.meter.at_s >= evse.told.changed_s
+    return evse.meter.current_a if fresh else evse.standing.draw_a
 
 
 def _bookings(state: State) -> tuple[views.BookingView, ...]:
@@ -187,7 +188,7 @@ def _session_state(state: State, evse: EvseState, session: Session) -> tuple[vie
     drawing = max(evse.standing.draw_a) >= DRAWING_A
     if session.paused:
         return views.State.PAUSED, "The operator has paused this car."
-    if evse.disobeys:
+    if evse.meter.disobeys:
         return views.State.CHARGING, "The charger is giving more current than it was told to."
     if drawing and not needs_more:
         return views.State.CHARGING, "It has the energy asked for, and tops up with spare current."
@@ -197,7 +198,7 @@ def _session_state(state: State, evse: EvseState, session: Session) -> tuple[vie
         return views.State.READY, "The car has stopped charging, so its battery seems to be full."
     if not needs_more:
         return views.State.READY, "It has the energy asked for."
-    if evse.running(state.clock.now_s) and not evse.failing:
+    if evse.running(state.clock.now_s) and not evse.told.failing:
         return views.State.WAITING, "Current is offered. Waiting for the car to take it."
     return views.State.WAITING, reasons.for_waiting(state, evse)
 

@@ -3,9 +3,10 @@
 import math
 
 from controller.control import readings, sessions
-from controller.control.evse import DRAWING_A, EvseState
+from controller.control.assess import permitted_a, standing_of
+from controller.control.evse import EvseState
 from controller.control.jobs import remaining_kwh
-from controller.control.standing import permitted_a, standing_of
+from controller.control.meter import DRAWING_A
 from controller.control.state import State
 from controller.model.events import Flow, Status
 from controller.model.records import Session
@@ -33,20 +34,20 @@ def refresh(state: State, evse: EvseState) -> None:
     accrue(state, evse)
     now_s = state.clock.now_s
     if evse.ledger.grants:
-        if evse.cut == "seen" and evse.confirmed:
-            evse.cut = None
+        if evse.told.cut == "seen" and evse.told.confirmed:
+            evse.told.cut = None
             evse.ledger.drop_replaced()
         evse.ledger.drop_gone(now_s)
     moments = [evse.charger.since_s + _OFFLINE_ALARM_S] if not evse.online else []
     if evse.session:
         moments += (_watch_appetite(state, evse, evse.session), _watch_presence(state, evse))
         if (
-            evse.failing
+            evse.told.failing
             and max(permitted_a(state, evse)) <= evse.ledger.floor_a + evse.car.overdraw_a
         ):
             # It never took the stop, but every lease has run out, which comes to the same.
-            evse.failing = evse.resend = False
-    elif evse.disobeys:
+            evse.told.failing = evse.told.resend = False
+    elif evse.meter.disobeys:
         moments.append(_watch_excess(state, evse))
     standing = standing_of(state, evse)
     until_s = min((t for t in moments if t > now_s), default=math.inf)
@@ -62,9 +63,9 @@ def _watch_appetite(state: State, evse: EvseState, session: Session) -> float:
     if session.ready_s is None and not remaining_kwh(state, session):
         session.ready_s = now_s
         state.announce()
-    offered = evse.online and evse.running(now_s) and evse.accepted_a > evse.fallback_a
-    if evse.measured_s >= evse.changed_s:
-        idle = max(evse.measured_a) < DRAWING_A
+    offered = evse.online and evse.running(now_s) and evse.told.accepted_a > evse.fallback_a
+    if evse.meter.at_s >= evse.told.changed_s:
+        idle = max(evse.meter.current_a) < DRAWING_A
     else:
         idle = car.flow in (Flow.HELD_BY_CAR, Flow.HELD_BY_CHARGER) or car.idle_since_s is not None
     if car.stopped_itself and idle and not evse.running(now_s):
@@ -82,12 +83,12 @@ def _watch_appetite(state: State, evse: EvseState, session: Session) -> float:
         return nudge_s
     if not car.nudged:
         # Some chargers ignore the first limit after a pause.
-        car.nudged, evse.resend = True, evse.resend or not car.stopped_itself
+        car.nudged, evse.told.resend = True, evse.told.resend or not car.stopped_itself
         evse.charger.clock.doubt_if_unread(car.idle_since_s, state.clock)
-        evse.read_at_s = now_s + wake_s / 3
+        evse.meter.ask_at_s = now_s + wake_s / 3
     if now_s < give_up_s:
         return give_up_s
-    if car.flow == Flow.HELD_BY_CAR or evse.measured_s > nudge_s:
+    if car.flow == Flow.HELD_BY_CAR or evse.meter.at_s > nudge_s:
         _rest(state, evse, session)
     return math.inf
 
@@ -129,11 +130,11 @@ def _watch_excess(state: State, evse: EvseState) -> float:
     if not (evse.online and (evse.ended or evse.status == Status.AVAILABLE)):
         return math.inf
     ocpp = state.site.ocpp
-    over_s = max(evse.measured_s, evse.charger.since_s) + 3 * (
+    over_s = max(evse.meter.at_s, evse.charger.since_s) + 3 * (
         ocpp.meter_interval_s + ocpp.settle_s
     )
     if state.clock.now_s >= over_s:
-        evse.obeys()
+        evse.meter.obeys()
     return over_s
 
 
@@ -152,13 +153,13 @@ def _alarms(state: State, evse: EvseState) -> dict[str, str]:
             alarms["offline"] = "The charger is offline. What it may still draw stays budgeted."
     elif abs(off_s := evse.charger.clock.offset_s - state.clock.wall_offset_s) > _CLOCK_ALARM_S:
         alarms["clock"] = f"Its clock is {off_s / 60:+.0f} minutes off. Its leases allow for that."
-    if evse.disobeys and evse.strikes > 1:
+    if evse.meter.disobeys and evse.meter.strikes > 1:
         alarms["disobeys"] = (
-            f"It draws {max(evse.excess_a):.1f} A, above its grant, and is budgeted at that."
+            f"It draws {max(evse.meter.excess_a):.1f} A, above its grant, and is budgeted at that."
         )
-    if evse.failing and evse.backoff.failures >= _ALARM_AFTER_FAILURES:
+    if evse.told.failing and evse.told.backoff.failures >= _ALARM_AFTER_FAILURES:
         alarms["command_failed"] = "It does not accept its limit. The higher figure stays budgeted."
-    if evse.ledger.default_a is None and evse.default_backoff.failures:
+    if evse.ledger.default_a is None and evse.told.default_backoff.failures:
         alarms["no_default"] = "It has not accepted a default limit, so is budgeted at full power."
     if evse.car.asleep:
         alarms["car_asleep"] = "The car takes none of the current offered. Others have its share."

@@ -190,7 +190,10 @@ class Day:
     def _plan_faults(self):
         rng, rig = self.rng, self.rig
         weather = Weather(*(rng.choice([0.0, 0.03, 0.25]) for _ in range(4)))
-        rig.park.at(MIDNIGHT_S + OPENING_S, lambda _: setattr(rig.network, "weather", weather))
+        begins_s = max(min(visit.arrival_s for visit in self.visits) - 60, MIDNIGHT_S + OPENING_S)
+        ends_s = begins_s + rng.uniform(1, 6) * HOUR_S
+        rig.park.at(begins_s, lambda _: setattr(rig.network, "weather", weather))
+        rig.park.at(ends_s, lambda _: setattr(rig.network, "weather", Weather()))
         kinds = [self._drop_link] * 3 + [self._reboot, self._crash, self._crash_soon]
         kinds.append(self._silence_meter if self.site.meter else self._drop_link)
         # A timetable is kept by the wall clock, so cannot be right when that is wrong.
@@ -234,5 +237,4 @@ class Day:
         self.rig.park.at(now + self._outage_s(), lambda _: setattr(self.rig, "meter_silent", False))
 
     def _calm(self, _now):
-        self.rig.network.weather = Weather()
         self.rig.steps_to_crash = math.inf

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.control.evse import DRAWING_A, tolerance_a
+from controller.control.meter import DRAWING_A, tolerance_a
 from controller.model.currents import LINE_NAMES, LINES, Amps, minus
 from controller.model.site import Evse
 

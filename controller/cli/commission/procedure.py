@@ -12,7 +12,8 @@ from controller.cli.commission.findings import (
 )
 from controller.cli.live import Running
 from controller.control.clock import SAME_CLOCK_S
-from controller.control.evse import DRAWING_A, Trial
+from controller.control.evse import Trial
+from controller.control.meter import DRAWING_A
 from controller.control.probe import Probe
 from controller.model.commands import ReadMeter
 from controller.model.errors import UserError

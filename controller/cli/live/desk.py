@@ -32,6 +32,7 @@ from controller.storage.store import Store
 log = structlog.get_logger()
 
 _LONGEST_SLEEP_S = 1.0
+_LONGEST_QUIET_S = 30.0
 _REST_PER_DECISION = 3.0
 """Events gather for this many times the length of a decision, so a storm of them costs few."""
 _LONGEST_REST_S = 0.25
@@ -47,7 +48,7 @@ class LiveDesk:
         self.senders: list[Callable[[Command], None]] = []
         self.listeners: list[Callable[[Notice], None]] = []
         self._wake = asyncio.Event()
-        self._wake_s = -math.inf
+        self._wake_s = self._decided_s = -math.inf
         self._planned = asyncio.Event()
         self._view: tuple[float, SiteView] | None = None
 
@@ -122,7 +123,9 @@ class LiveDesk:
         if (wall_offset_s := self._clocks.jump()) is not None:
             log.warning("wall_clock_jumped", offset_s=round(wall_offset_s, 1))
             core.wall_clock_jumped(wall_offset_s)
-        if core.due_s <= self._clocks.steady_s():
+        # A quiet core is still asked now and then, so that energy and load get stored.
+        if min(core.due_s, self._decided_s + _LONGEST_QUIET_S) <= self._clocks.steady_s():
+            self._decided_s = self._clocks.steady_s()
             orders = self._now().decide(may_search=self.searcher.idle)
             for command in orders.at_once:
                 self._send(command)
