@@ -1,12 +1,13 @@
 """From a ranking to an allocation, with as few changes as the ranking allows."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 from controller.model.problem import Allocation, Job, Problem
 from controller.scheduling.jobs import EPSILON_S, slot_start_s
 from controller.scheduling.ranking import Ranked, Tier
-from controller.scheduling.room import Room
+from controller.scheduling.room import Room, nothing_fits
 
 Serve: TypeAlias = Callable[[Problem, Room, Sequence[Ranked]], None]
 """Hands out what promises and held runs have left to the jobs that still need energy."""
@@ -62,9 +63,7 @@ def _fill(
         for each in ranked
         if Tier.PROMISED < each.tier < Tier.SURPLUS and each.job.id not in unserved
     ]
-    for job in _starved(problem, needy):
-        room.claim(job, job.min_a)
-    serve(problem, room, needy)
+    serve(problem, room, _after_the_starved(problem, room, needy))
     spare = [each for each in ranked if each.tier is Tier.SURPLUS]
     _hold(room, [each.job for each in spare if not each.waiting])
     in_order(problem, room, spare)
@@ -77,6 +76,26 @@ def _hold(room: Room, running: Sequence[Job]) -> None:
     if jobs and not room.keep(jobs, (max(job.min_a, job.floor_a) for job in jobs)):
         for job in jobs:
             room.claim(job, job.min_a)
+
+
+def _after_the_starved(problem: Problem, room: Room, ranked: list[Ranked]) -> list[Ranked]:
+    """Start the jobs that have waited too long, and return those that may be served next.
+
+    While one of them is blocked, no new run begins on its lines: it would be held, and block it on.
+    """
+    blocked: set[int] = set()
+    for job in _starved(problem, ranked):
+        if blocked.isdisjoint(job.lines):
+            room.claim(job, job.min_a)
+            if job.id not in room.shares and not nothing_fits(replace(problem, jobs=(job,))):
+                blocked.update(job.lines)
+    if not blocked:
+        return ranked
+    return [
+        each
+        for each in ranked
+        if not each.waiting or each.job.id in room.shares or blocked.isdisjoint(each.job.lines)
+    ]
 
 
 def _starved(problem: Problem, ranked: Sequence[Ranked]) -> list[Job]:

@@ -73,6 +73,15 @@ def test_a_car_that_has_waited_its_longest_is_served_next(policy):
 
 
 @every_policy
+def test_small_cars_do_not_keep_overtaking_a_large_one_that_has_waited_its_longest(policy):
+    young = LAX._replace(since_s=2 * HOUR - 60)
+    jobs = (young, car("large", 9, 30, amps=20), car("small", 1, 3, arrival_s=2 * HOUR))
+    settings = {"max_wait_s": HOUR, "min_run_s": 900}
+    asked = problem(*jobs, now_s=2 * HOUR, line_a=20, settings=settings)
+    assert decide(policy, asked).keys() == {"lax"}
+
+
+@every_policy
 def test_every_car_gets_the_minimum_energy_before_any_gets_more(policy):
     jobs = (car("urgent", 1, 1, delivered_kwh=3.0), car("empty", 1, 9))
     assert decide(policy, problem(*jobs, settings={"min_energy_kwh": 3})).keys() == {"empty"}

@@ -6,6 +6,7 @@ stay and time of day, so a regular is mostly judged by their own visits.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,13 +51,11 @@ class Expectation(NamedTuple):
 def expect(problem: Problem, jobs: Sequence[Job], work_s: Floats) -> Expectation:
     """`work_s` is each job's charging time for its stated need."""
     due_s = np.array([job.due_s for job in jobs])
-    visits = [each for each in problem.past if each.energy_kwh > 0 and each.due_s > each.arrival_s]
-    # Where cars wait until they are charged, an early departure shows only that one was ready.
-    if len(visits) < _ENOUGH_VISITS or not any(map(_left_short, visits)):
+    past = _learn(problem.past)
+    if past is None:
         return Expectation(work_s, due_s)
-    past = _Past.of(visits)
-    usual_s = float(np.median(past.stay_s))
-    if np.mean((past.stay_share < 0.9) | (past.energy_share < 0.9)) < _FICKLE_SHARE:
+    usual_s = past.usual_stay_s
+    if not past.fickle:
         # These drivers do leave on time, ready or not, so cutting it fine does not pay.
         margin_s = np.clip((due_s - problem.now_s - work_s) / 2, 0.0, _MARGIN_SHARE * usual_s)
         return Expectation(work_s, due_s - margin_s, _MISS_SHARE * usual_s)
@@ -75,14 +74,24 @@ class _Past(NamedTuple):
     asked_kwh: Floats
     stay_share: Floats
     energy_share: Floats
+    usual_stay_s: float
+    fickle: bool
 
-    @classmethod
-    def of(cls, visits: Sequence[Visit]) -> "_Past":
-        _, _, *columns = zip(*visits, strict=True)
-        arrival_s, due_s, asked_kwh, taken_kwh, left_s, full = np.array(columns, float)
-        stay_s = due_s - arrival_s
-        energy_share = np.where(full, np.minimum(taken_kwh / asked_kwh, 1.0), 1.0)
-        return cls(arrival_s, stay_s, asked_kwh, (left_s - arrival_s) / stay_s, energy_share)
+
+@lru_cache(maxsize=1)
+def _learn(past: tuple[Visit, ...]) -> _Past | None:
+    visits = [each for each in past if each.energy_kwh > 0 and each.due_s > each.arrival_s]
+    # Where cars wait until they are charged, an early departure shows only that one was ready.
+    if len(visits) < _ENOUGH_VISITS or not any(map(_left_short, visits)):
+        return None
+    _, _, *columns = zip(*visits, strict=True)
+    arrival_s, due_s, asked_kwh, taken_kwh, left_s, full = np.array(columns, float)
+    stay_s = due_s - arrival_s
+    stay_share = (left_s - arrival_s) / stay_s
+    energy_share = np.where(full, np.minimum(taken_kwh / asked_kwh, 1.0), 1.0)
+    fickle = bool(np.mean((stay_share < 0.9) | (energy_share < 0.9)) >= _FICKLE_SHARE)
+    usual_s = float(np.median(stay_s))
+    return _Past(arrival_s, stay_s, asked_kwh, stay_share, energy_share, usual_s, fickle)
 
 
 def _guess(

@@ -52,8 +52,14 @@ def _book(jobs: Jobs, spare: Floats, job: int, start: float, sign: float) -> Non
             spare[row, k] -= load * min(max(times[k] - start, 0.0), work)
 
 
+def spare_after(jobs: Jobs, capacity: Floats, starts: Floats) -> Floats:
+    spare = capacity.copy()
+    _book_all(jobs, spare, starts)
+    return spare
+
+
 @compiled
-def book_all(jobs: Jobs, spare: Floats, starts: Floats) -> None:
+def _book_all(jobs: Jobs, spare: Floats, starts: Floats) -> None:
     for job in range(len(starts)):
         _book(jobs, spare, job, starts[job], 1.0)
 

@@ -1,4 +1,4 @@
-"""The search: start from the best of a few orders, climb, and read the aims off the result."""
+"""The search: start from the best of a few orders, and climb."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,8 @@ import numpy as np
 from controller.model.problem import Problem
 from controller.scheduling.hill_climb import kernel
 from controller.scheduling.hill_climb.aims import Aim, Aims, aim_of
-from controller.scheduling.hill_climb.balance import UNLIMITED, deliverable
-from controller.scheduling.hill_climb.cheap_hours import cheaper_starts_s
-from controller.scheduling.hill_climb.kernel import DUST, Flags, Floats, Ints, Jobs
+from controller.scheduling.hill_climb.kernel import Floats, Ints, Jobs
+from controller.scheduling.hill_climb.reading import read_aims
 from controller.scheduling.hill_climb.workload import Workload, workload
 
 MOVES_PER_JOB = 3
@@ -44,7 +43,7 @@ def find_aims(problem: Problem, last: Aims) -> Aims:
     starts = _best_start(load, capacity, before)
     moves = MOVES_PER_JOB * len(source) + _LEAST_MOVES if None in known else 0
     starts = _climbed(load.jobs, capacity, starts, moves, problem.settings.seed)
-    return _aims(problem, load, starts, hoarded)
+    return read_aims(problem, load, starts, hoarded)
 
 
 def _last_starts(problem: Problem, load: Workload, known: list[Aim | None]) -> Floats:
@@ -52,36 +51,6 @@ def _last_starts(problem: Problem, load: Workload, known: list[Aim | None]) -> F
     targets_s = np.array([aim.target_s if aim else -np.inf for aim in known])
     starts = (targets_s - load.stated_s - problem.now_s) / problem.settings.slot_s
     return np.asarray(np.maximum(starts, np.maximum(load.jobs.on_time, load.jobs.release)))
-
-
-def _aims(problem: Problem, load: Workload, starts: Floats, hoarded: int | None) -> Aims:
-    spare = _spare(load.jobs, _capacity(load, 0, UNLIMITED), starts)
-    running = np.array([job.current_a > 0 for job in load.source])
-    stays, by_start = running.copy(), starts.argsort(kind="stable")
-    nobody = np.full(len(spare), np.inf)
-    kernel.yield_places(load.jobs, spare.copy(), starts, by_start, stays, nobody)
-
-    latest_s = problem.now_s + starts * problem.settings.slot_s
-    rests_s = cheaper_starts_s(problem, load, latest_s)
-    for_price = rests_s > problem.now_s
-    if hoarded is not None:
-        resting = _resting(load, hoarded, spare, starts, stays)
-        rests_s[resting] = latest_s[resting]
-    turns = _turns(load.jobs, spare, starts, stays)
-    turns_s = np.maximum(problem.now_s + turns * problem.settings.slot_s, rests_s)
-    targets_s = (np.array([latest_s, turns_s]) + load.stated_s).round(3)
-    # A run that begins after this search has nobody to make way for before the next.
-    columns = (*targets_s, stays | ~running, rests_s, for_price)
-    rows = zip(load.source, *(column.tolist() for column in columns), strict=True)
-    return {job.id: Aim(job.due_s, *values) for job, *values in rows}
-
-
-def _turns(jobs: Jobs, spare: Floats, starts: Floats, stays: Flags) -> Floats:
-    """Each job's earliest start that spoils no target. Those that must or may run now go first."""
-    turns, eager = starts.copy(), jobs._replace(on_time=jobs.release)
-    order = np.lexsort((starts, ~stays, starts >= 1))
-    kernel.tighten(eager, spare.copy(), order, turns, np.empty(len(turns)))
-    return np.minimum(turns, starts)
 
 
 def _order(jobs: Jobs, keys: Floats) -> Ints:
@@ -102,21 +71,9 @@ def _placed(
     return _Placing(starts, costs)
 
 
-def _spare(jobs: Jobs, capacity: Floats, starts: Floats) -> Floats:
-    spare = capacity.copy()
-    kernel.book_all(jobs, spare, starts)
-    return spare
-
-
-def _capacity(load: Workload, light: int, squander: float) -> Floats:
-    if load.lines is None:
-        return load.deliverable
-    return np.concatenate((deliverable(load.lines, light, squander), load.deliverable[3:]))
-
-
 def _best_hoard(load: Workload, order: Ints) -> tuple[int | None, Floats]:
     """The line whose cars are worth saving as counterweights, if any, and the capacity then."""
-    best: tuple[int | None, Floats] = (None, _capacity(load, 0, UNLIMITED))
+    best: tuple[int | None, Floats] = (None, load.capacity())
     # A car that may leave at any moment is better charged than saved.
     if load.lines is None or load.jobs.patience < np.inf:
         return best
@@ -125,7 +82,7 @@ def _best_hoard(load: Workload, order: Ints) -> tuple[int | None, Floats]:
     # Holding a car back has to save at least a slot.
     least = _placed(load.jobs, best[1], order).costs.sum() - 1.0
     for share in _SQUANDERED if least > 0 and to_do[light] else ():
-        capacity = _capacity(load, light, share * to_do[light])
+        capacity = load.capacity(light, share * to_do[light])
         if (cost := _placed(load.jobs, capacity, order).costs.sum()) < least:
             least, best = cost, (light, capacity)
     return best
@@ -152,25 +109,12 @@ def _best_start(load: Workload, capacity: Floats, before: Floats) -> Floats:
 
 
 def _climbed(jobs: Jobs, capacity: Floats, starts: Floats, moves: int, seed: int) -> Floats:
-    starts, costs, spare = starts.copy(), np.empty(len(starts)), _spare(jobs, capacity, starts)
+    starts, costs, spare = (
+        starts.copy(),
+        np.empty(len(starts)),
+        kernel.spare_after(jobs, capacity, starts),
+    )
     kernel.tighten(jobs, spare, _order(jobs, starts + jobs.work), starts, costs)
     if moves and costs.any():
         kernel.climb(jobs, spare, starts, costs, kernel.random_moves(moves, len(starts), seed))
     return starts
-
-
-def _resting(load: Workload, line: int, spare: Floats, starts: Floats, stays: Flags) -> list[int]:
-    """The jobs of a hoarded line that can sit this slot out and still meet their targets."""
-    assert load.lines is not None
-    times, loads_a = load.jobs.times, load.rows[line].loads_a
-    capacity = deliverable(load.lines, line, UNLIMITED)[line]
-    # Where the line's own cars are all that holds it back, their latest starts see to it.
-    queued = capacity < load.lines.offered[line] - DUST
-    now_a = min(capacity[0] / times[0], sum(loads_a.values()))
-    needed_a = now_a - spare[line, queued].min(initial=now_a)
-    resting = []
-    for job in sorted(loads_a, key=lambda job: (starts[job] >= 0.99, not stays[job], starts[job])):
-        if needed_a <= DUST:
-            resting.append(job)
-        needed_a -= loads_a[job]
-    return resting

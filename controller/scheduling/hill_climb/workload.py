@@ -9,7 +9,7 @@ import numpy as np
 from controller.model.currents import EPSILON_A, LINES
 from controller.model.problem import Job, Problem
 from controller.model.supply import Supply
-from controller.scheduling.hill_climb.balance import UNLIMITED, Lines
+from controller.scheduling.hill_climb.balance import UNLIMITED, Lines, deliverable
 from controller.scheduling.hill_climb.habits import expect
 from controller.scheduling.hill_climb.kernel import Floats, Ints, Jobs
 from controller.scheduling.hill_climb.rows import Row, lead_limits_a, shared_rows, with_lines_chosen
@@ -33,11 +33,17 @@ class Workload:
     jobs: Jobs
     rows: list[Row]
     """With an imbalance limit, the first three are the lines' unbalanced loads."""
-    deliverable: Floats
+    room: Floats
     """The work that each row can have done by each time, were there no imbalance limit."""
     lines: Lines | None
     group: Ints
     """Jobs of different groups share no row."""
+
+    def capacity(self, light: int = 0, squander: float = UNLIMITED) -> Floats:
+        """What each row can have done by each time. The arguments are those of `deliverable`."""
+        if self.lines is None:
+            return self.room
+        return np.concatenate((deliverable(self.lines, light, squander), self.room[3:]))
 
 
 def workload(problem: Problem, source: list[Job]) -> Workload:
@@ -54,27 +60,36 @@ def workload(problem: Problem, source: list[Job]) -> Workload:
     source = with_lines_chosen(source)
     rows = shared_rows(problem, source, steps)
     leads_a = lead_limits_a(problem, source)
-    lead = None if leads_a is None else np.array(leads_a)
+    lead = None if leads_a is None else np.array(leads_a) + _surplus_a(problem)
     times = _times(work, release, rows, lead)
     starts = np.maximum(clock.slots(np.array([step.start_s for step in steps])), 0.0)
     starts[0] = 0.0
     spent = np.clip(times - starts[:, None], 0.0, np.diff(starts, append=np.inf)[:, None])
     room_a = np.array([row.room_a for row in rows]).reshape(len(rows), len(steps))
-    deliverable = np.minimum(room_a, UNLIMITED) @ spent
+    room = np.minimum(room_a, UNLIMITED) @ spent
 
     jobs = Jobs(
         times, work, on_time, release, _weights(source), miss_s / slot_s,
         patience_s / slot_s,
         *_uses(rows, len(source)),
     )  # fmt: skip
-    lines = None if lead is None else _lines(jobs, rows, deliverable, lead)
+    lines = None if lead is None else _lines(jobs, rows, room, lead)
     apart = all(len(job.lines) == 1 for job in source) and all(s.total_a == math.inf for s in steps)
     group = np.array([job.lines[0] if apart else 0 for job in source])
-    return Workload(source, stated_s, due_s, jobs, rows, deliverable, lines, group)
+    return Workload(source, stated_s, due_s, jobs, rows, room, lines, group)
 
 
 def _rate(job: Job, problem: Problem) -> float:
     return kwh_per_s(job, job.max_a, problem.voltage_v)
+
+
+def _surplus_a(problem: Problem) -> Floats:
+    """The counterweight on each line from cars that have had their energy and take more."""
+    surplus_a = np.zeros(3)
+    for job in problem.jobs:
+        if job.remaining_kwh <= 0 and len(job.lines) < 3:
+            surplus_a[list(job.lines)] += max(0.0, min(job.max_a, job.draw_a) - job.floor_a)
+    return surplus_a
 
 
 class _Clock(NamedTuple):
@@ -137,9 +152,9 @@ def _uses(rows: list[Row], count: int) -> tuple[Ints, Ints, Floats]:
     return job[order].searchsorted(np.arange(count + 1)), row_of[order], load[order]
 
 
-def _lines(jobs: Jobs, rows: list[Row], deliverable: Floats, lead: Floats) -> Lines:
+def _lines(jobs: Jobs, rows: list[Row], room: Floats, lead: Floats) -> Lines:
     loads_a = np.zeros((3, len(jobs.work)))
     for line in LINES:
         loads_a[line, list(rows[line].loads_a)] = list(rows[line].loads_a.values())
     taken = np.clip(jobs.times - jobs.release[:, None], 0.0, jobs.work[:, None])
-    return Lines(jobs.times, np.diff(deliverable[:3], prepend=0.0), loads_a @ taken, lead)
+    return Lines(jobs.times, np.diff(room[:3], prepend=0.0), loads_a @ taken, lead)
