@@ -13,7 +13,7 @@ from tests.virtual.days import Day
 from tests.virtual.sabotage import SABOTAGE
 
 DAYS = 10_000
-FIRST_SEED = 100_000
+FIRST_SEED = 200_000
 SABOTAGED_DAYS = 100
 
 

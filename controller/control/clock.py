@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from controller.model.events import ClockRead
+
 SAME_CLOCK_S = 2.0
 """Stamps are often whole seconds, so clocks this close cannot be told apart."""
 
@@ -49,18 +51,21 @@ class ChargerClock:
     _behind: tuple[float, float] | None = None
     """A stamp that suggested a slower clock: (offset, when)."""
 
-    def read(self, stamp: datetime, doubt_s: float, clock: Clock, *, fresh: bool) -> bool:
+    def read(self, event: ClockRead, clock: Clock, *, fresh: bool) -> bool:
         """Learn from a stamp, and say whether anything changed.
 
         `fresh`: the protocol would have said so if the message had been queued offline.
         """
+        stamp_s = min(max(event.stamp.timestamp(), 0.0), clock.unix_s + _FURTHEST_AHEAD_S)
+        offset_s = stamp_s - clock.now_s
+        if event.repeated and offset_s <= self.offset_s + SAME_CLOCK_S:
+            return False
         before, self.read_s = (self.offset_s, self.slowest_offset_s), clock.now_s
-        offset_s = min(max(stamp.timestamp(), 0.0), clock.unix_s + _FURTHEST_AHEAD_S) - clock.now_s
         if self.known and abs(offset_s - self.offset_s) <= SAME_CLOCK_S:
             offset_s = self.offset_s
         elif abs(offset_s - clock.wall_offset_s) <= SAME_CLOCK_S:
             offset_s = clock.wall_offset_s
-        self.slowest_offset_s = min(offset_s - doubt_s, clock.wall_offset_s)
+        self.slowest_offset_s = min(offset_s - event.doubt_s, clock.wall_offset_s)
         too_old = offset_s < self.offset_s - OLDEST_REPLAY_S
         if (fresh and not self.known) or too_old or self._believes(offset_s, clock):
             self.offset_s, self.known, self._behind = offset_s, True, None

@@ -129,7 +129,9 @@ class Dispatcher:
             return
         drawn_a = max(evse.meter.current_a) if evse.meter.at_s >= evse.told.changed_s else 0.0
         shows = drawn_a > max(grant.current_a + tolerance_a(grant.current_a), DRAWING_A)
-        shows = shows or evse.car.stopped_itself
+        # The car may yet be responding to the grant before, which a reading would not tell apart.
+        settled = now_s >= evse.told.changed_s + self.state.site.ocpp.settle_s
+        shows = settled and (shows or evse.car.stopped_itself)
         evse.told.cut = (
             "awaited" if shows and evse.told.confirmed and grant.current_a < before_a else None
         )

@@ -54,8 +54,8 @@ class EvseState:
     trial: Trial | None = None
 
     status_flow: Flow | None = None
-    unnumbered_since_s: float | None = None
-    """Since when its readings have named no transaction, though its status says there is one."""
+    unclaimed_since_s: float | None = None
+    """Since when its readings have belonged to no session, though its status says there is one."""
     session: Session | None = None
     car: Car = field(default_factory=Car)
     displaced: list[Session] = field(default_factory=list)

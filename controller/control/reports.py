@@ -87,11 +87,12 @@ def _drop_stand_ins_if_empty(evse: EvseState) -> None:
 
 
 def transaction(state: State, evse: EvseState, event: Transaction) -> None:
-    session, evse.unnumbered_since_s = sessions.locate(state, evse, event), None
+    session = sessions.locate(state, evse, event)
     stamp_s = identity.stamp_of(event)
     if session is None:
         _after_the_end(state, evse, event, stamp_s)
         return
+    evse.unclaimed_since_s = None
     if event.id_token is not None and event.id_token != session.id_token:
         sessions.identify(state, evse, session, event.id_token)
     if event.cable_max_a and event.cable_max_a < session.max_a:
@@ -116,33 +117,43 @@ def _after_the_end(
     state: State, evse: EvseState, event: Transaction, stamp_s: float | None
 ) -> None:
     """An ended session stays ended, but a current that flows now counts, whatever it is called."""
+    if event.stage == "updated" and _start_was_lost(state, evse):
+        _adopt(state, evse, event)
+        return
     ends_s = [each.last_stamp_s or -math.inf for each in evse.ended]
     if event.reading and not event.replayed and stamp_s is not None and stamp_s > max(ends_s):
         readings.take_reading(state, evse, replace(event.reading, register_wh=None), stamp_s)
 
 
 def metered(state: State, evse: EvseState, event: Metered) -> None:
-    if evse.charger.speaks_1_6:
-        _watch_for_lost_start(state, evse)
+    if _start_was_lost(state, evse):
+        _adopt(state, evse, Transaction(*evse.config.id, UNNUMBERED, "updated"))
     stamp_s = state.clock.now_s + evse.charger.clock.offset_s
     readings.take_reading(state, evse, event.reading, stamp_s)
 
 
-def _watch_for_lost_start(state: State, evse: EvseState) -> None:
-    """A charger gives up on a start that is never answered, and goes on without an id."""
-    now_s, session = state.clock.now_s, evse.session
-    wrong_id = session is None or evse.told.backoff.failures >= _TROUBLESOME_FAILURES
-    if not (wrong_id and evse.status == Status.OCCUPIED and evse.status_flow):
-        evse.unnumbered_since_s = None
-    elif evse.unnumbered_since_s is None:
-        evse.unnumbered_since_s = now_s
-    elif now_s >= evse.unnumbered_since_s + state.site.ocpp.wake_s:
-        evse.ended = [each for each in evse.ended if each.transaction != UNNUMBERED]
-        evse.displaced = [each for each in evse.displaced if each.transaction != UNNUMBERED]
-        if session:
-            session.transaction = UNNUMBERED
-        transaction(state, evse, Transaction(*evse.config.id, UNNUMBERED, "updated"))
-        state.changed(evse)
+def _start_was_lost(state: State, evse: EvseState) -> bool:
+    """Whether readings that belong to no session have kept coming, during a transaction.
+
+    An OCPP 1.6 charger gives up on a start that is never answered, and goes on without an id. And
+    one whose clock restarts at each boot may send a start that looks just like an earlier one.
+    """
+    in_transaction = evse.status == Status.OCCUPIED and evse.status_flow is not None
+    unknown = evse.session is None or evse.told.backoff.failures >= _TROUBLESOME_FAILURES
+    if not (evse.charger.speaks_1_6 and in_transaction and unknown):
+        evse.unclaimed_since_s = None
+        return False
+    evse.unclaimed_since_s = evse.unclaimed_since_s or state.clock.now_s
+    return state.clock.now_s >= evse.unclaimed_since_s + state.site.ocpp.wake_s
+
+
+def _adopt(state: State, evse: EvseState, event: Transaction) -> None:
+    evse.ended = [each for each in evse.ended if each.transaction != event.transaction]
+    evse.displaced = [each for each in evse.displaced if each.transaction != event.transaction]
+    if evse.session:
+        evse.session.transaction = event.transaction
+    transaction(state, evse, event)
+    state.changed(evse)
 
 
 def car_needs(state: State, evse: EvseState, event: CarNeeds) -> None:

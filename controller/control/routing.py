@@ -55,9 +55,7 @@ def _transaction(state: State, event: events.Transaction) -> Effect:
 
 def _clock_read(state: State, event: events.ClockRead) -> Effect:
     charger = state.chargers.get(event.charger)
-    if charger is None or not charger.clock.read(
-        event.stamp, event.doubt_s, state.clock, fresh=not charger.speaks_1_6
-    ):
+    if charger is None or not charger.clock.read(event, state.clock, fresh=not charger.speaks_1_6):
         return Effect()
     evses = list(charger.evses.values())
     for evse in evses:

@@ -83,13 +83,16 @@ def _watch_appetite(state: State, evse: EvseState, session: Session) -> float:
         return nudge_s
     if not car.nudged:
         # Some chargers ignore the first limit after a pause.
-        car.nudged, evse.told.resend = True, evse.told.resend or not car.stopped_itself
+        car.nudged = True
+        evse.told.resend |= not (car.stopped_itself or (car.full and car.misses > 2))
         evse.charger.clock.doubt_if_unread(car.idle_since_s, state.clock)
         evse.meter.ask_at_s = now_s + wake_s / 3
     if now_s < give_up_s:
         return give_up_s
     if car.flow == Flow.HELD_BY_CAR or evse.meter.at_s > nudge_s:
         _rest(state, evse, session)
+    else:
+        evse.charger.clock.doubt_if_unread(now_s - wake_s, state.clock)
     return math.inf
 
 

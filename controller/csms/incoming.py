@@ -54,9 +54,9 @@ class Incoming:
     def token_status(self, id_token: str | None) -> Payload:
         return {"status": "Accepted" if self.site.authorizes(id_token) else "Invalid"}
 
-    def report_clock(self, stamp: Stamp | None) -> None:
+    def report_clock(self, stamp: Stamp | None, *, repeated: bool = False) -> None:
         if stamp is not None:
-            self.events.append(ClockRead(self.station.id, stamp.at, stamp.doubt_s))
+            self.events.append(ClockRead(self.station.id, stamp.at, stamp.doubt_s, repeated))
 
     def report_boot(self, vendor: object, model: object, firmware: object) -> Payload:
         self.events += self.station.booted()
@@ -70,9 +70,7 @@ class Incoming:
             evses = self.site.charger_by_id[self.station.id].evses
             self.events += statuses.of_station((each.id for each in evses), word)
             return
-        # A status that is only repeated may bear the time when it first arose.
-        if statuses.is_news(number, connector, word):
-            self.report_clock(self.stamp(stamp))
+        self.report_clock(self.stamp(stamp), repeated=not statuses.is_news(number, connector, word))
         self.events.append(statuses.of_connector(EvseId(self.station.id, number), connector, word))
 
     def report_meter(self, meter_values: object, evse_number: int | None) -> None:

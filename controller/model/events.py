@@ -49,6 +49,8 @@ class ClockRead:
     stamp: datetime
     doubt_s: float = 0.0
     """How far behind `stamp` its clock may be, when the stamp had no zone."""
+    repeated: bool = False
+    """It came with an unchanged status, and may be the time at which that first arose."""
 
 
 class Status(StrEnum):

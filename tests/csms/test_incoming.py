@@ -169,7 +169,7 @@ def test_a_1_6_message_with_id_minus_one_is_answered_and_starts_nothing():
 def test_a_1_6_status_becomes_a_status_and_a_flow(word, expected):
     bench = Bench(V16).settled()
     bench.say(*status(V16, word))
-    assert bench.events == [StatusChanged(FIRST, *expected)]
+    assert bench.seen(StatusChanged) == [StatusChanged(FIRST, *expected)]
 
 
 def test_an_evse_is_occupied_while_any_of_its_connectors_is_even_over_a_reconnect():
@@ -190,7 +190,7 @@ def test_a_status_may_come_as_an_event():
         "actualValue": "Occupied",
     }
     bench.say("NotifyEvent", payload)
-    assert bench.events == [StatusChanged(SECOND, Status.OCCUPIED)]
+    assert bench.seen(StatusChanged) == [StatusChanged(SECOND, Status.OCCUPIED)]
 
 
 def test_a_fault_of_the_whole_station_holds_for_each_evse_until_it_is_over(bench, version):
@@ -214,12 +214,11 @@ def test_the_end_of_an_outage_does_not_free_an_evse_whose_transaction_has_begun(
     assert Status.AVAILABLE not in [each.status for each in bench.seen(StatusChanged)]
 
 
-def test_only_a_status_that_has_just_changed_tells_the_time(bench, version):
+def test_only_a_status_that_has_just_changed_surely_tells_the_present_time(bench, version):
     bench.say(*status(version, "Available"))
     bench.say(*status(version, "Available"))
-    assert bench.seen(ClockRead) == []
     bench.say(*status(version, "Faulted"))
-    assert bench.seen(ClockRead) == [ClockRead("CP1", NOW)]
+    assert [read.repeated for read in bench.seen(ClockRead)] == [True, True, False]
 
 
 @pytest.mark.parametrize(

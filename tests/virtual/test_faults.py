@@ -8,7 +8,11 @@ from tests.virtual.rig import SqliteDisk
 from tests.virtual.sabotage import SABOTAGE
 
 
-@pytest.mark.parametrize("seed", range(30))
+RARE = (100162, 100439, 100592, 100635, 101078, 101545, 101821)
+"""Days with stale readings just after a grant, silent chargers' clocks, and ids that collide."""
+
+
+@pytest.mark.parametrize("seed", [*range(30), *RARE])
 def test_no_line_is_overloaded_and_every_car_is_charged(seed):
     assert Day(seed).play() == []
 
