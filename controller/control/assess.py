@@ -12,6 +12,8 @@ from controller.model.currents import ZERO, Amps, amps, highest, on_lines, plus
 from controller.model.events import Flow, Status
 from controller.model.records import Grant, Session
 
+_HELD = (Flow.HELD_BY_CAR, Flow.NO_CAR)
+
 SLOW_ANSWER_S = 2.0
 """In an overload, a cut that is unanswered for this long is not waited for."""
 
@@ -65,6 +67,7 @@ def standing_of(state: State, evse: EvseState) -> Standing:
             fixed_a=fixed_a,
             kept_a=fixed_a,
             draw_a=draw_a,
+            charging_a=sum(draw_a),
             low_a=skew_a,
             high_a=skew_a,
             aim_a=skew_a,
@@ -76,6 +79,9 @@ def standing_of(state: State, evse: EvseState) -> Standing:
     granted_a, running = evse.granted_a(now_s), evse.running(now_s)
     draw_a = _draw_a(state, evse, session, min(granted_a, evse.told.accepted_a))
     lines = lines_in_use(evse, session)
+    charging_a = sum(draw_a)
+    if not (evse.meter.reports or evse.car.flow in _HELD) and evse.meter.at_s < evse.told.changed_s:
+        charging_a = min(granted_a, evse.told.accepted_a) * len(lines) or charging_a
     low_a = _unbalanced(draw_a)
     if len(lines) == 3:
         high_a = aim_a = base_a = low_a
@@ -94,6 +100,7 @@ def standing_of(state: State, evse: EvseState) -> Standing:
         fixed_a=reserve_a,
         kept_a=kept_a,
         draw_a=draw_a,
+        charging_a=charging_a,
         low_a=low_a,
         high_a=high_a,
         aim_a=aim_a,
@@ -101,7 +108,7 @@ def standing_of(state: State, evse: EvseState) -> Standing:
         granted_a=granted_a,
         steerable=True,
         job=job,
-        until_s=min(until_s, met_at_s(state, session, draw_a)),
+        until_s=min(until_s, met_at_s(state, session, charging_a)),
     )
 
 
@@ -140,7 +147,7 @@ def _draw_a(state: State, evse: EvseState, session: Session, allowed_a: float) -
     if evse.meter.at_s < evse.told.changed_s or evse.meter.at_s == -math.inf:
         told = car.flow == Flow.CHARGING and not evse.meter.reports
         if told or state.clock.now_s >= _assumed_s(state, evse):
-            held = car.flow in (Flow.HELD_BY_CAR, Flow.NO_CAR)
+            held = car.flow in _HELD
             return ZERO if held else on_lines(expected_a, lines_in_use(evse, session))
     return amps(
         expected_a if each_a and uses_all(each_a, expected_a) else each_a * (each_a >= 1)

@@ -28,13 +28,19 @@ class Balance:
         self._high_a = plus(self._high_a, minus(after.high_a, before.high_a))
         self._aim_a = plus(self._aim_a, minus(after.aim_a, before.aim_a))
 
-    def allows(self, higher_a: Amps = ZERO, lower_a: Amps = ZERO) -> bool:
-        """Whether highs may rise and lows fall by this much."""
+    def allows_rise(self, lines: tuple[int, ...], higher_a: Amps) -> bool:
+        """Whether a car on these lines may draw more, which adds `higher_a` to the highs."""
         return not any(
-            higher_a[heavy] + lower_a[light] > EPSILON_A
-            and self._high_a[heavy] + higher_a[heavy] - self._low_a[light] + lower_a[light]
-            > self._limit_a
+            self._high_a[heavy] + higher_a[heavy] - self._low_a[light] > self._limit_a
             for heavy, light in _PAIRS
+            if heavy in lines and (light not in lines or higher_a[heavy])
+        )
+
+    def allows_fall(self, lower_a: Amps) -> bool:
+        return not any(
+            self._high_a[heavy] - self._low_a[light] + lower_a[light] > self._limit_a
+            for heavy, light in _PAIRS
+            if lower_a[light] > EPSILON_A
         )
 
     def room_to_rise_a(self, lines: tuple[int, ...]) -> float:

@@ -4,7 +4,7 @@ import math
 
 from controller.control.evse import EvseState
 from controller.control.state import State
-from controller.model.currents import Amps, power_kw
+from controller.model.currents import power_kw
 from controller.model.events import Flow
 from controller.model.problem import Job
 from controller.model.records import Session
@@ -25,15 +25,15 @@ def remaining_kwh(state: State, session: Session) -> float:
 
 
 def _doubt_kwh(state: State, session: Session) -> float:
-    if session.energy.register_wh is None:
+    if session.energy.register_wh is None or not session.energy.counted_kwh:
         return 0.0
     hours = _READINGS_AWAITED * state.site.ocpp.meter_interval_s / 3600
     return power_kw(32, len(session.lines), state.site.voltage_v) * hours
 
 
-def met_at_s(state: State, session: Session, draw_a: Amps) -> float:
+def met_at_s(state: State, session: Session, charging_a: float) -> float:
     """When it will count as having had its energy, if no reading comes first."""
-    kw = sum(draw_a) * state.site.voltage_v / 1000
+    kw = charging_a * state.site.voltage_v / 1000
     if not kw or not remaining_kwh(state, session):
         return math.inf
     left_kwh = session.energy_kwh - session.energy.delivered_kwh + _doubt_kwh(state, session)

@@ -46,7 +46,9 @@ def from_person(state: State, session: Session, action: SetNeed, by: Actor) -> N
     if energy_kwh is not None and not (math.isfinite(energy_kwh) and 0 <= energy_kwh <= _MOST_KWH):
         raise RefusedError(f"The energy must be from 0 to {_MOST_KWH:.0f} kWh.")
     if due_s is not None and abs(due_s - state.clock.now_s) > _LONGEST_STAY_S:
-        raise RefusedError(f"The due time must be within {_LONGEST_STAY_S / 86400:.0f} days.")
+        raise RefusedError(
+            f"The due time must be within {_LONGEST_STAY_S / 86400:.0f} days of now."
+        )
     stated = {"energy": session.energy_from} if energy_kwh is not None else {}
     stated |= {"due": session.due_from} if due_s is not None else {}
     if "car" in stated.values() and not action.override:

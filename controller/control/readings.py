@@ -24,6 +24,8 @@ def take_flow(state: State, evse: EvseState, flow: Flow) -> None:
     """Take the charger's word for the current, until a reading says otherwise."""
     if flow == evse.car.flow:
         return
+    if flow == Flow.HELD_BY_CAR and not evse.meter.reports and any(evse.standing.draw_a):
+        _drawing(state, evse)  # By all that is known it has been, so it has now stopped itself.
     evse.car.flow = flow
     now_s = state.clock.now_s
     if flow == Flow.CHARGING:
@@ -143,6 +145,10 @@ def _watch_cut(state: State, evse: EvseState, level_a: float, stamp_s: float | N
     recent = stamp_s is None or stamp_s >= evse.told.cut_stamp_s - SAME_CLOCK_S
     if evse.told.cut == "awaited" and recent and level_a <= granted_a + tolerance_a(granted_a):
         evse.told.cut = "seen"
+    if evse.told.verify_s is not None and state.clock.now_s >= evse.told.verify_s:
+        # From here on, what it still draws counts as measured.
+        evse.told.verify_s = None
+        evse.ledger.drop_replaced()
 
 
 def _take_current(state: State, evse: EvseState, measured_a: Amps, exact: bool) -> None:

@@ -25,6 +25,7 @@ from controller.model.events import (
 _MOST_LIMIT_SOURCES = 8
 _TROUBLESOME_FAILURES = 3
 _EARLY_READING = 0.1
+_PROOF_WAIT_S = 15.0
 
 
 def link_changed(state: State, charger: ChargerState, event: Connected | Disconnected) -> None:
@@ -201,10 +202,13 @@ def _default_answered(state: State, evse: EvseState, default_a: float, accepted:
     if not accepted:
         evse.told.default_backoff.fail(now_s)
         return
-    if evse.session is None and (ledger.default_a is None or ledger.default_a > default_a):
+    # A newcomer was budgeted at nothing until just now, so only a sign of a car is held against it.
+    unheld = evse.status == Status.OCCUPIED or evse.charger.config.forgets_profiles
+    higher = unheld if ledger.default_a is None else ledger.default_a > default_a
+    if higher and evse.session is None:
         evse.suspect_any_profile(gone_s=now_s + state.site.ocpp.settle_s)
         _drop_stand_ins_if_empty(evse)
-    elif ledger.default_a is not None and ledger.default_a > default_a:
+    elif higher and ledger.default_a is not None:
         evse.suspect_any_profile()
     ledger.default_a, evse.told.default_backoff = default_a, Backoff()
     evse.told.default_confirmed = default_a == evse.config.fallback_a
@@ -217,7 +221,12 @@ def _grant_answered(state: State, evse: EvseState, pending: Pending, accepted: b
     now_s, ocpp, grant = state.clock.now_s, state.site.ocpp, pending.grant
     assert grant
     if accepted:
-        evse.ledger.accept(grant.transaction, now_s + ocpp.settle_s)
+        settled_s = now_s + ocpp.settle_s
+        if evse.meter.reports and grant.current_a < evse.told.accepted_a:
+            # Accepted proves nothing, so a charger that has a meter is given time to show it.
+            evse.told.verify_s = settled_s
+            settled_s += min(ocpp.meter_interval_s + 1, _PROOF_WAIT_S)
+        evse.ledger.accept(grant.transaction, settled_s)
     if evse.told.grant is not grant or evse.session is None:
         return
     evse.told.failing, evse.told.confirmed = not accepted, accepted

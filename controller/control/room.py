@@ -68,7 +68,7 @@ def _jobs(state: State) -> Iterable[tuple[EvseState, Job]]:
     now_s, kwh_per_amp_s = state.clock.now_s, state.site.voltage_v / 3.6e6
     for evse in state.evses.values():
         if job := evse.standing.job:
-            more_kwh = sum(evse.standing.draw_a) * (now_s - evse.accrued_s) * kwh_per_amp_s
+            more_kwh = evse.standing.charging_a * (now_s - evse.accrued_s) * kwh_per_amp_s
             if more_kwh and job.remaining_kwh > more_kwh:
                 job = job._replace(
                     remaining_kwh=job.remaining_kwh - more_kwh,

@@ -19,6 +19,8 @@ class Standing(NamedTuple):
     """Its budget once the commands under way have taken effect."""
     draw_a: Amps = ZERO
     """What it surely draws."""
+    charging_a: float = 0.0
+    """What it probably draws on all its lines together. Its energy is estimated from this."""
     low_a: Amps = ZERO
     high_a: Amps = ZERO
     """The range of its unbalanced draw."""

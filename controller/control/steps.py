@@ -93,7 +93,7 @@ class Stepper:
     def _try_cut(self, move: _Move) -> None:
         # A car that may not charge at all stops at once, and the balance is repaired around it.
         must = move.evse.standing.job is None
-        if move.step_a < 0 and (must or self._balance.allows(lower_a=_fall_a(move))):
+        if move.step_a < 0 and (must or self._balance.allows_fall(_fall_a(move))):
             self._send(move, reasons.for_cut(self._state, move.evse, move.share.current_a))
             self._rebalance()
 
@@ -101,7 +101,8 @@ class Stepper:
         # Readings could not tell a car that is following a cut from one following this raise.
         if move.step_a <= 0 or move.evse.ledger.settling:
             return
-        if self._balance.allows(higher_a=_rise_a(move)):
+        draws_more = move.evse.car.takes_a > move.evse.standing.granted_a
+        if not draws_more or self._balance.allows_rise(move.share.lines, _rise_a(move)):
             job = move.evse.standing.job
             line = move.share.lines[0] if job and job.line_choices else None
             self._send(move, reasons.for_raise(self._state, move.evse), line)

@@ -49,8 +49,10 @@ class Told:
     """When it last accepted a change of current."""
     cut: Literal["awaited", "seen"] | None = None
     """Whether the meter has shown the car following its last cut."""
+    verify_s: float | None = None
+    """From when a reading settles whether it has followed its last accepted cut."""
     cut_stamp_s: float = -math.inf
-    """When that was sent, by the charger's clock. An older reading shows nothing."""
+    """When that cut was sent, by the charger's clock. An older reading shows nothing."""
 
     def sent(self, grant: Grant, serial: int, now_s: float) -> None:
         self.grant, self.confirmed, self.resend = grant, False, False
@@ -68,4 +70,5 @@ class Told:
 
     def session_over(self) -> None:
         self.grant, self.cut, self.accepted_a, self.backoff = None, None, 0.0, Backoff()
+        self.verify_s = None
         self.confirmed = self.failing = self.resend = False

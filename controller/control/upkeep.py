@@ -45,12 +45,9 @@ def maintain(state: State, out: Dispatcher, evses: list[EvseState]) -> bool:
         if evse.told.pending is None and wants_default(state, evse):
             out.set_default(evse)
         if evse.told.pending is None and evse.meter.ask_at_s <= state.clock.now_s:
-            settled_s = evse.told.changed_s + state.site.ocpp.settle_s
-            again = evse.told.cut == "awaited" and settled_s > state.clock.now_s
-            evse.meter.ask_at_s, evse.meter.asked_s = (
-                settled_s if again else math.inf,
-                state.clock.now_s,
-            )
+            verify_s = evse.told.verify_s or 0.0
+            evse.meter.ask_at_s = verify_s if verify_s > state.clock.now_s else math.inf
+            evse.meter.asked_s = state.clock.now_s
             out.at_once.append(ReadMeter(evse.config.id))
     return False
 

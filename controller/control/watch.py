@@ -22,7 +22,7 @@ _LONGEST_REST_WAKES = 60
 def accrue(state: State, evse: EvseState) -> None:
     """Add the energy drawn since the last look. Call it before anything changes the draw."""
     now_s = state.clock.now_s
-    drawn_a = sum(evse.standing.draw_a)
+    drawn_a = evse.standing.charging_a
     if evse.session and drawn_a:
         energy_kwh = drawn_a * state.site.voltage_v * (now_s - evse.accrued_s) / 3.6e6
         evse.session.energy.estimated_kwh += energy_kwh
@@ -35,7 +35,7 @@ def refresh(state: State, evse: EvseState) -> None:
     now_s = state.clock.now_s
     if evse.ledger.grants:
         if evse.told.cut == "seen" and evse.told.confirmed:
-            evse.told.cut = None
+            evse.told.cut = evse.told.verify_s = None
             evse.ledger.drop_replaced()
         evse.ledger.drop_gone(now_s)
     moments = [evse.charger.since_s + _OFFLINE_ALARM_S] if not evse.online else []

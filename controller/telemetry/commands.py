@@ -87,4 +87,6 @@ def _action(desk: Desk, command: str, body: Mapping[str, object]) -> Action:
             return ClearSiteLimit(name)
         case ["cancel-booking", number] if re.fullmatch(r"[0-9]{1,18}", number):
             return CancelBooking(int(number))
+        case ["cancel-booking", _]:
+            raise RefusedError("cancel-booking takes the booking's number.")
     raise RefusedError(f"There is no such command. The commands are {_USAGE}.")

@@ -32,12 +32,12 @@ TWO_EVSES = Charger("A", tuple(Evse(EvseId("A", n), L1, 16.0) for n in (1, 2)))
 class Bench:
     """Its chargers answer at once, and send only what the test makes them."""
 
-    def __init__(self, site=None, protocol="ocpp2.0.1"):
+    def __init__(self, site=None, protocol="ocpp2.0.1", wait_s=10):
         self.site, self.protocol, self.now_s = site or site_of(), protocol, MIDNIGHT_S
         self.disk, self.sent, self.disk_works = Disk(), [], True
         self.outcome = lambda command: Outcome.ACCEPTED
         self.restart()
-        self.run(10)
+        self.run(wait_s)
 
     def restart(self):
         self.core = Core(self.site, self.now_s, self.disk.read())
@@ -229,3 +229,45 @@ def test_a_car_charges_though_its_1_6_charger_never_got_a_transaction_id(start_a
     assert (bench.limits()[-1].transaction, bench.limits()[-1].current_a) == ("-1", 16)
     bench.say("ended", "-1", evse=None)
     assert len(bench.disk.history) == 1
+
+
+def test_a_first_car_starts_at_once_on_chargers_that_send_no_status():
+    bench = Bench(wait_s=0)
+    bench.say("started")
+    assert bench.view().granted_a == 16
+
+
+def test_a_cut_that_the_meter_contradicts_frees_nothing_though_no_reading_follows_in_time():
+    bench = Bench()
+    bench.say("started")
+    bench.run(10)
+    bench.say("updated", reading=Reading((16.0, None, None)))
+    bench.say("started", name="B")
+    bench.core.act(SetPaused(A, True), "operator")
+    for _ in range(8):
+        bench.run(3.5)
+        assert bench.view("B").granted_a == 0
+        bench.say("updated", reading=Reading((16.0, None, None)))
+
+
+def test_without_a_meter_a_car_that_suspends_itself_is_full_and_not_asleep():
+    bench = Bench()
+    bench.say("started")
+    bench.say("started", name="B")
+    bench.run(30)
+    bench.say("updated", flow=Flow.HELD_BY_CAR)
+    bench.run(5.1)
+    assert bench.view("B").granted_a == 16
+    assert bench.view().session.delivered_kwh == pytest.approx(3.68 * 30 / 3600, abs=0.001)
+    assert bench.core.views.site().alarms == ()
+
+
+def test_chargers_that_may_hold_any_profile_are_started_in_balance():
+    bench = Bench(site_of(limit_a=63, imbalance_limit_a=16))
+    for name in "AB":
+        bench.core.handle(Transaction(name, 1, "1", "updated", bench.stamp()))
+    bench.say("started", "2", name="A")
+    for _ in range(20):
+        assert bench.view("A").granted_a + bench.view("B").granted_a <= 16
+        bench.run(1)
+    assert bench.view("A").granted_a + bench.view("B").granted_a == 16

@@ -91,7 +91,7 @@ def test_one_that_keeps_drawing_is_budgeted_told_again_alarmed_and_stopped_last(
     assert rig.run(60, lambda: rig.draw_a("B"))
     assert [command.current_a for command in limits_sent(rig, "A")].count(0) >= 3
     assert (rig.draw_a("A"), rig.alarms()) == (0, set())
-    assert longest_s(rig.meter.overloads) < 2
+    assert not rig.meter.overloads
 
 
 def test_an_overload_is_shed_within_two_seconds_of_the_reading(version):
