@@ -67,6 +67,9 @@ class Ledger:
     def drop_gone(self, by_s: float) -> None:
         self.grants = tuple(grant for grant in self.grants if grant.gone_s > by_s)
 
+    def keep_replaced(self, until_s: float) -> None:
+        self.grants = tuple(replace(g, gone_s=max(g.gone_s, until_s)) for g in self.grants)
+
     def drop_replaced(self) -> None:
         """The meter shows that the car has followed the last accepted profile."""
         self.grants = tuple(g for g in self.grants if g.gone_s == math.inf)

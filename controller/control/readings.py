@@ -13,6 +13,9 @@ from controller.model.currents import LINES, ZERO, Amps, amps, on_lines, power_k
 from controller.model.events import Flow, Reading
 from controller.model.records import Session
 
+PROOF_WAIT_S = 15.0
+"""The longest that a cut waits, beyond `settle_s`, for a reading to show it."""
+
 _CLEARLY_DRAWING_A = 4.0
 _HIGHEST_AC_A = 80.0
 _VOLTAGE_ERROR = 0.1
@@ -141,14 +144,22 @@ def _learn_lines(state: State, evse: EvseState, session: Session, measured_a: Am
 
 
 def _watch_cut(state: State, evse: EvseState, level_a: float, stamp_s: float | None) -> None:
-    granted_a = evse.granted_a(state.clock.now_s)
-    recent = stamp_s is None or stamp_s >= evse.told.cut_stamp_s - SAME_CLOCK_S
-    if evse.told.cut == "awaited" and recent and level_a <= granted_a + tolerance_a(granted_a):
-        evse.told.cut = "seen"
-    if evse.told.verify_s is not None and state.clock.now_s >= evse.told.verify_s:
+    told, now_s = evse.told, state.clock.now_s
+    granted_a = evse.granted_a(now_s)
+    followed = level_a <= granted_a + tolerance_a(granted_a)
+    recent = stamp_s is None or stamp_s >= told.cut_stamp_s - SAME_CLOCK_S
+    if told.cut == "awaited" and recent and followed:
+        told.cut = "seen"
+    if told.verify_s is not None and now_s >= told.verify_s:
         # From here on, what it still draws counts as measured.
-        evse.told.verify_s = None
+        told.verify_s = None
         evse.ledger.drop_replaced()
+    elif told.confirmed and evse.ledger.settling and not followed:
+        # The car still has time, but the last word is that it draws. Wait for another.
+        told.verify_s = max(now_s, told.changed_s + state.site.ocpp.settle_s)
+        evse.ledger.keep_replaced(told.verify_s + PROOF_WAIT_S)
+        evse.meter.ask_at_s = told.verify_s
+        state.changed(evse)
 
 
 def _take_current(state: State, evse: EvseState, measured_a: Amps, exact: bool) -> None:

@@ -25,7 +25,6 @@ from controller.model.events import (
 _MOST_LIMIT_SOURCES = 8
 _TROUBLESOME_FAILURES = 3
 _EARLY_READING = 0.1
-_PROOF_WAIT_S = 15.0
 
 
 def link_changed(state: State, charger: ChargerState, event: Connected | Disconnected) -> None:
@@ -225,7 +224,7 @@ def _grant_answered(state: State, evse: EvseState, pending: Pending, accepted: b
         if evse.meter.reports and grant.current_a < evse.told.accepted_a:
             # Accepted proves nothing, so a charger that has a meter is given time to show it.
             evse.told.verify_s = settled_s
-            settled_s += min(ocpp.meter_interval_s + 1, _PROOF_WAIT_S)
+            settled_s += min(ocpp.meter_interval_s + 1, readings.PROOF_WAIT_S)
         evse.ledger.accept(grant.transaction, settled_s)
     if evse.told.grant is not grant or evse.session is None:
         return

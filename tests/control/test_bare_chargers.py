@@ -237,15 +237,16 @@ def test_a_first_car_starts_at_once_on_chargers_that_send_no_status():
     assert bench.view().granted_a == 16
 
 
-def test_a_cut_that_the_meter_contradicts_frees_nothing_though_no_reading_follows_in_time():
-    bench = Bench()
+@pytest.mark.parametrize("read_before", [False, True])
+def test_a_cut_that_the_meter_contradicts_frees_nothing_between_readings(read_before):
+    bench = Bench(site_of(ocpp={"meter_interval_s": 1.0}))
     bench.say("started")
     bench.run(10)
-    bench.say("updated", reading=Reading((16.0, None, None)))
+    bench.say("updated", reading=Reading((16.0, None, None)) if read_before else None)
     bench.say("started", name="B")
     bench.core.act(SetPaused(A, True), "operator")
     for _ in range(8):
-        bench.run(3.5)
+        bench.run(4.5)
         assert bench.view("B").granted_a == 0
         bench.say("updated", reading=Reading((16.0, None, None)))
 
