@@ -52,8 +52,8 @@ core of: {hardware()}.
 
 ### What fairness costs
 
-`hill-climb` on the last {_LAST_SESSIONS:,} ACN sessions, at a third of the peak. A wait is a stretch
-without current before a car is ready. Priority goes to a random tenth of the sessions.
+`hill-climb` on the last {_LAST_SESSIONS:,} ACN sessions, at a third of the peak. A wait is a
+stretch without current before a car is ready. Priority goes to a random tenth of the sessions.
 
 {_fairness(site_for(acn, 1 / 3), recent)}"""
 

@@ -36,7 +36,7 @@ def project(
         shares = allocate(problem)
         jobs = [_granted(job, shares, problem.now_s) for job in problem.jobs]
         finish_s = [_finish_s(job, problem) for job in jobs]
-        stride = max(1 + len(jobs) // 300, 2 ** min(step // _STEPS_PER_STRIDE, 30))
+        stride = max(1 + len(jobs) // 240, 2 ** min(step // _STEPS_PER_STRIDE, 30))
         fine = exact or len(jobs) <= _SMALL_SITE
         until_s = _next_decision_s(problem, jobs, finish_s, stride, fine=fine)
         if until_s == math.inf:

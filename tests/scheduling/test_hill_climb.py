@@ -123,3 +123,17 @@ def test_allocating_loads_no_compiler():
         "sys.exit('numba' in sys.modules or 'numpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_warming_up_leaves_nothing_to_compile_within_a_search_budget():
+    script = (
+        "from tests.scheduling.helpers import *;"
+        "from controller.scheduling.hill_climb import balance, kernel, warm_up;"
+        "kernels = [*vars(kernel).values(), *vars(balance).values()];"
+        "count = lambda: sum(len(getattr(each, 'signatures', ())) for each in kernels);"
+        "warm_up(); warm = count();"
+        "search = POLICIES['hill-climb'].search;"
+        "[search(random_problem(n), None, outlooks=False) for n in range(200)];"
+        "assert count() == warm > 0"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -102,7 +102,7 @@ class _Clock(NamedTuple):
     def slots(self, times_s: Floats) -> Floats:
         open_s = times_s - self.now_s
         for start_s, end_s in self.closed:
-            open_s -= np.clip(times_s - start_s, 0.0, end_s - start_s)
+            open_s = open_s - np.clip(times_s - start_s, 0.0, end_s - start_s)
         return open_s / self.slot_s
 
 
