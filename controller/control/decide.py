@@ -87,7 +87,7 @@ def _allocate(state: State, problem: Problem, search_failed: bool) -> Allocation
 
 def _step(state: State, out: Dispatcher, limits: Limits) -> None:
     evses = state.evses.values()
-    kept = Budget(limits, ((e.config.circuits, e.standing.kept_a) for e in evses))
+    state.kept = kept = Budget(limits, ((e.config.circuits, e.standing.kept_a) for e in evses))
     limit_a = state.site.imbalance_limit_a
     standings = [evse.standing for evse in evses] if limit_a else []
     balance = Balance(limit_a or float("inf"), room.building_skew_a(state), standings)

@@ -3,7 +3,7 @@
 from controller.control.evse import EvseState
 from controller.control.jobs import held_back, remaining_kwh
 from controller.control.state import State
-from controller.model.currents import LINE_NAMES
+from controller.model.currents import LINE_NAMES, on_lines
 
 
 def imbalance(heavy: int, light: int) -> str:
@@ -55,9 +55,19 @@ def for_waiting(state: State, evse: EvseState) -> str:
     meter = state.site.meter
     if meter and not state.building.believed(meter, state.clock.now_s):
         return "Waiting: charging is limited until the building's meter works again."
+    if _held_for_balance(state, evse):
+        return "Waiting, to keep the site's three lines in balance."
     if not state.allocation:
         return "Waiting: the site has no current to spare just now."
     return "Waiting: the current is going to cars that need it sooner."
+
+
+def _held_for_balance(state: State, evse: EvseState) -> bool:
+    """Its own lines have room. They are too far ahead, or it is saved as a counterweight."""
+    job = evse.standing.job
+    if not (job and state.kept and state.site.imbalance_limit_a and len(job.lines) < 3):
+        return False
+    return not state.kept.broken(job.circuits, job.lines, on_lines(job.min_a, job.lines))
 
 
 def _awaits_price(state: State, evse: EvseState) -> bool:

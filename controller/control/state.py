@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
+from controller.control.budget import Budget
 from controller.control.building import Building
 from controller.control.clock import Clock
 from controller.control.evse import ChargerState, EvseState
@@ -58,6 +59,8 @@ class State:
 
     plan: Plan | None = None
     allocation: Allocation = field(default_factory=dict)
+    kept: Budget | None = None
+    """The budgets once the commands under way have taken effect, as of the last decision."""
     allocated_for: object = None
     """The limits that held when it was made."""
     reallocate: bool = True

@@ -188,6 +188,8 @@ def test_the_heavy_line_rises_only_once_its_counterweights_draw():
     rig.run(120)
     assert rig.meter.cars_a == (32, 16, 16)
     assert not rig.meter.imbalances
+    reasons_given = {rig.view(f"H{n}").reason for n in range(3)}
+    assert reasons_given == {"Charging.", "Waiting, to keep the site's three lines in balance."}
 
 
 @pytest.mark.parametrize("light_car", [{"leaves_h": 0.05}, {"energy_kwh": 0.2}])
