@@ -5,6 +5,7 @@ import random
 import sys
 import tempfile
 from pathlib import Path
+from types import ModuleType
 
 import psutil
 
@@ -24,7 +25,8 @@ def _size_kb(*roots: object) -> float:
     seen, size, stack = set(), 0, list(roots)
     while stack:
         each = stack.pop()
-        if id(each) not in seen and not callable(each):
+        is_code = callable(each) or (isinstance(each, dict) and "__builtins__" in each)
+        if id(each) not in seen and not is_code and not isinstance(each, ModuleType):
             seen.add(id(each))
             size += sys.getsizeof(each)
             stack += gc.get_referents(each)
