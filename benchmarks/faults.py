@@ -71,8 +71,8 @@ network that loses, delays and rejects frames. Each seed from {FIRST_SEED:,} on 
 site of 3 to 5 stations with random wiring, circuits, limits, policy, OCPP versions, clock offsets,
 quirks and cars.
 A fifth of the sites have a building load and a meter. Every charger obeys the profiles it accepts.
-The faults come while the cars are there. The simulator's own meter judges every line, circuit and kW limit at every
-instant.
+The faults come while the cars are there. The simulator's own meter judges every line,
+circuit and kW limit at every instant.
 
 {table(("", "Count"), rows)}{failures}
 

@@ -7,7 +7,6 @@ from tests.virtual.days import Day
 from tests.virtual.rig import SqliteDisk
 from tests.virtual.sabotage import SABOTAGE
 
-
 RARE = (100162, 100439, 100592, 100635, 101078, 101545, 101821)
 """Days with stale readings just after a grant, silent chargers' clocks, and ids that collide."""
 
