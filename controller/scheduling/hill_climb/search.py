@@ -109,11 +109,8 @@ def _best_start(load: Workload, capacity: Floats, before: Floats) -> Floats:
 
 
 def _climbed(jobs: Jobs, capacity: Floats, starts: Floats, moves: int, seed: int) -> Floats:
-    starts, costs, spare = (
-        starts.copy(),
-        np.empty(len(starts)),
-        kernel.spare_after(jobs, capacity, starts),
-    )
+    spare = kernel.spare_after(jobs, capacity, starts)
+    starts, costs = starts.copy(), np.empty(len(starts))
     kernel.tighten(jobs, spare, _order(jobs, starts + jobs.work), starts, costs)
     if moves and costs.any():
         kernel.climb(jobs, spare, starts, costs, kernel.random_moves(moves, len(starts), seed))

@@ -62,17 +62,9 @@ def workload(problem: Problem, source: list[Job]) -> Workload:
     leads_a = lead_limits_a(problem, source)
     lead = None if leads_a is None else np.array(leads_a) + _surplus_a(problem)
     times = _times(work, release, rows, lead)
-    starts = np.maximum(clock.slots(np.array([step.start_s for step in steps])), 0.0)
-    starts[0] = 0.0
-    spent = np.clip(times - starts[:, None], 0.0, np.diff(starts, append=np.inf)[:, None])
-    room_a = np.array([row.room_a for row in rows]).reshape(len(rows), len(steps))
-    room = np.minimum(room_a, UNLIMITED) @ spent
-
-    jobs = Jobs(
-        times, work, on_time, release, _weights(source), miss_s / slot_s,
-        patience_s / slot_s,
-        *_uses(rows, len(source)),
-    )  # fmt: skip
+    room = _room(rows, steps, clock, times)
+    costs = (_weights(source), miss_s / slot_s, patience_s / slot_s)
+    jobs = Jobs(times, work, on_time, release, *costs, *_uses(rows, len(source)))
     lines = None if lead is None else _lines(jobs, rows, room, lead)
     apart = all(len(job.lines) == 1 for job in source) and all(s.total_a == math.inf for s in steps)
     group = np.array([job.lines[0] if apart else 0 for job in source])
@@ -135,6 +127,15 @@ def _times(work: Floats, release: Floats, rows: list[Row], lead: Floats | None) 
     horizon = max(horizon + float((release + work).max()), 2 * fine)
     coarse = np.round(_FINE_TIMES * (horizon / fine) ** _RISING)
     return np.concatenate((_EVEN, np.maximum(coarse, _EVEN[-1] + _EVEN[:_COARSE_TIMES]))) * step
+
+
+def _room(rows: list[Row], steps: list[Supply], clock: _Clock, times: Floats) -> Floats:
+    """Each row's room, summed from now to each time."""
+    starts = np.maximum(clock.slots(np.array([step.start_s for step in steps])), 0.0)
+    starts[0] = 0.0
+    spent = np.clip(times - starts[:, None], 0.0, np.diff(starts, append=np.inf)[:, None])
+    room_a = np.array([row.room_a for row in rows]).reshape(len(rows), len(steps))
+    return np.asarray(np.minimum(room_a, UNLIMITED) @ spent)
 
 
 def _weights(source: list[Job]) -> Floats:
