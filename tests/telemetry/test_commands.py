@@ -98,7 +98,7 @@ async def test_a_command_becomes_its_action(command, body, action):
         ("prices", {"prices": [price("09:00", "09:00")]}, "prices.0 must end after"),
         ("book", BOOKING | {"due": "2030-07-01T12:00"}, "later than arrival"),
         ("book", BOOKING | {"id_token": ["04A1B2C3D4"]}, "id_token should be a valid string"),
-        ("cancel-booking/x", {}, "no such command"),
+        ("cancel-booking/x", {}, "the booking's number"),
         ("reboot", {}, "no such command"),
     ],
     ids=lambda value: str(value)[:30],
