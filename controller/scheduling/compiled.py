@@ -8,7 +8,7 @@ import numba
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
-_OPTIONS: dict[str, Any] = {
+OPTIONS: dict[str, Any] = {
     # Without reference counts, calls are cheap and compile quickly, but may not allocate.
     "_nrt": False,
     "no_cfunc_wrapper": True,
@@ -19,13 +19,13 @@ _OPTIONS: dict[str, Any] = {
 def compiled(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Compile on first use, and keep the result on disk if any cache folder can be written."""
     try:
-        kernel = numba.njit(cache=True, **_OPTIONS)(function)
+        kernel = numba.njit(cache=True, **OPTIONS)(function)
     except RuntimeError:
-        kernel = numba.njit(**_OPTIONS)(function)
+        kernel = numba.njit(**OPTIONS)(function)
     return cast("Callable[_P, _R]", kernel)
 
 
 def inner(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """For what only compiled code calls. It compiles sooner without a way in from Python."""
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True}
     return cast("Callable[_P, _R]", numba.njit(**options)(function))

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+from controller.scheduling import compiled as kernels
 
-_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Numba notices an edit to a function's own file, but not to the files of those it calls.
 _SHARED_SOURCE = zlib.crc32(
@@ -22,15 +21,12 @@ _SHARED_SOURCE = zlib.crc32(
 def compiled(function: _Function) -> _Function:
     """Compile `function`, which may not allocate: without reference counts, calls are cheap."""
     function.__qualname__ += f"_{_SHARED_SOURCE:08x}"
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder is writable, so it is compiled in every run.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    return cast(_Function, kernels.compiled(function))
 
 
 def inner(function: _Function) -> _Function:
     """Like `compiled`, for a function that only compiled code calls. It compiles much sooner."""
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**kernels.OPTIONS)(function)
 
 
 @compiled
