@@ -48,8 +48,9 @@ async def _run(site_file: Path, site: Site) -> None:
     async with serve(site) as running:
         # What is loaded by now stays for good, and need not be searched for garbage again.
         gc.freeze()
-        # A full collection holds up every reply on a large site, and seldom finds anything.
-        gc.set_threshold(700, 10, 200)
+        # A collection holds up every reply on a large site, and seldom finds anything. The first
+        # figure is more than the objects that one decision for 2,000 cars makes and drops again.
+        gc.set_threshold(20_000, 10, 10)
         _warn(site)
         web_url = running.web.url if running.web else None
         log.info("ready", chargers=len(site.chargers), ocpp_port=running.ocpp_port, web=web_url)

@@ -240,11 +240,10 @@ class Core:
             moments.append(state.clock.next_multiple(site.ocpp.lease_s / 2))
         if site.meter:
             moments.append(state.building.stale_at_s(site.meter))
-        for evse in state.evses.values():
-            moments.append(evse.standing.until_s)
-            if evse.online and evse.told.pending is None:
-                moments.append(upkeep.next_due_s(state, evse))
-        return min(moment_s for moment_s in moments if moment_s > state.clock.now_s)
+        moments += [evse.standing.until_s for evse in state.evses.values()]
+        moments += upkeep.moments_s(state)
+        now_s = state.clock.now_s
+        return min([moment_s for moment_s in moments if moment_s > now_s])
 
 
 def _needs_a_word(evse: EvseState) -> bool:

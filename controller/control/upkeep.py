@@ -1,6 +1,7 @@
 """The commands that the policy does not ask for: defaults, renewals, retries and last resorts."""
 
 import math
+from collections.abc import Iterator
 
 from controller.control.clock import SAME_CLOCK_S
 from controller.control.dispatch import Dispatcher
@@ -52,16 +53,19 @@ def maintain(state: State, out: Dispatcher, evses: list[EvseState]) -> bool:
     return False
 
 
-def next_due_s(state: State, evse: EvseState) -> float:
-    """When time alone gives an online EVSE something to be sent."""
-    moments = [evse.meter.ask_at_s]
-    if not evse.told.default_confirmed:
-        moments.append(evse.told.default_backoff.retry_s)
-    if evse.told.failing:
-        moments.append(evse.told.backoff.retry_s)
-    if evse.meter.disobeys:
-        moments.append(evse.meter.struck_s + _strike_s(state))
-    return min((t for t in moments if t > state.clock.now_s), default=math.inf)
+def moments_s(state: State) -> Iterator[float]:
+    """The times, past ones too, at which an EVSE has something to be sent without any event."""
+    for evse in state.evses.values():
+        told, meter = evse.told, evse.meter
+        if told.pending or not evse.online:
+            continue
+        yield meter.ask_at_s
+        if not told.default_confirmed:
+            yield told.default_backoff.retry_s
+        if told.failing:
+            yield told.backoff.retry_s
+        if meter.disobeys:
+            yield meter.struck_s + _strike_s(state)
 
 
 def _may_be_drawing(evse: EvseState) -> bool:

@@ -38,7 +38,8 @@ def dispatch(
         newcomers = {each.job.id for each in ranked if _changed_s(each.job) > start_s + EPSILON_S}
         if newcomers:
             survivors = _fill(problem, ranked, held, serve, newcomers).keys() & running.keys()
-            shares = _fill(problem, ranked, held | survivors, serve)
+            if not survivors <= held:
+                shares = _fill(problem, ranked, held | survivors, serve)
     shares = _within_dead_band(problem, ranked, shares)
     return {each.job.id: shares[each.job.id] for each in ranked if each.job.id in shares}
 
