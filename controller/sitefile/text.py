@@ -51,7 +51,8 @@ def read_text(path: Path) -> Text:
     except UnicodeDecodeError:
         escaped = data.decode("utf-8-sig", "surrogateescape")
         content, guessed = re.sub(r"[\udc80-\udcff]+", _as_windows_1252, escaped), True
-    return Text(re.sub(r"\r+\n?", "\n", content), guessed)
+    # A file that was converted twice has two CRs before each LF.
+    return Text(re.sub(r"\r{1,2}\n|\r", "\n", content), guessed)
 
 
 def _as_windows_1252(stray: re.Match[str]) -> str:

@@ -155,3 +155,9 @@ def test_a_key_must_belong_to_its_certificate(tmp_path):
     assert load(tmp_path, text, secrets=True).web.tls.key == tmp_path / "a.key"
     another.private_key_pem.write_to_path(tmp_path / "a.key")
     assert "does not load with its key" in refusal(tmp_path, text, secrets=True)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r", "\r\r\n"])
+def test_blank_lines_count_towards_a_line_number_with_any_line_end(tmp_path, line_end):
+    text = "\n\n\n" + site_text(site="line_limit_a = -1")
+    assert "line 5: site.line_limit_a" in refusal(tmp_path, text.replace("\n", line_end))
