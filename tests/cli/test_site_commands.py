@@ -1,5 +1,7 @@
 """`triphase init`, `check` and `password`."""
 
+import os
+import pty
 import re
 import subprocess
 import sys
@@ -41,6 +43,21 @@ def test_init_turns_cars_down_where_a_whole_charger_does_not_fit(tmp_path):
 
 def test_init_says_so_when_it_has_guessed_the_line_limit(tmp_path):
     assert "line_limit_a is a guess" in triphase("init", tmp_path / "site.toml")
+
+
+def test_init_asks_on_a_terminal_and_asks_again_after_a_slip(tmp_path):
+    path = tmp_path / "site.toml"
+    keyboard, terminal = pty.openpty()
+    os.write(keyboard, b"Elm Court\nEurope/Madrid\nforty\n40.5\n2\n1\n\n\n")
+    try:
+        command = [sys.executable, "-m", "controller", "init", path]
+        subprocess.run(command, stdin=terminal, capture_output=True, check=True, timeout=60)
+    finally:
+        os.close(keyboard)
+        os.close(terminal)
+    site = load_site(path, secrets=True)
+    assert (site.name, site.line_limit_a) == ("Elm Court", (40.5, 40.5, 40.5))
+    assert [(e.lines, e.max_a) for e in site.evses.values()] == [((0,), 16), ((1,), 16)]
 
 
 def test_init_never_overwrites(tmp_path):
