@@ -79,8 +79,8 @@ def take_reading(state: State, evse: EvseState, reading: Reading, stamp_s: float
         evse.meter.reports = True
         if session and None not in reading.phase_a[: len(evse.config.lines)]:
             _learn_lines(state, evse, session, measured_a)
-        _watch_cut(state, evse, max(measured_a), stamp_s)
         exact = reading.phase_a != (None, None, None) or reading.current_a is not None
+        _watch_cut(state, evse, max(measured_a), stamp_s, exact)
         _take_current(state, evse, measured_a, exact or len(evse.config.lines) == 1)
     if session and reading.register_wh is not None:
         believed = take_register(state, evse, session, reading.register_wh, stamp_s)
@@ -143,12 +143,16 @@ def _learn_lines(state: State, evse: EvseState, session: Session, measured_a: Am
         state.changed(evse)
 
 
-def _watch_cut(state: State, evse: EvseState, level_a: float, stamp_s: float | None) -> None:
+def _watch_cut(
+    state: State, evse: EvseState, level_a: float, stamp_s: float | None, exact: bool
+) -> None:
     told, now_s = evse.told, state.clock.now_s
     granted_a = evse.granted_a(now_s)
     followed = level_a <= granted_a + tolerance_a(granted_a)
     recent = stamp_s is None or stamp_s >= told.cut_stamp_s - SAME_CLOCK_S
-    if told.cut == "awaited" and recent and followed:
+    # A current just above the grant may be meter error, or a car that has yet to follow.
+    proven = level_a <= (granted_a if exact and granted_a else tolerance_a(0.0))
+    if told.cut == "awaited" and recent and proven:
         told.cut = "seen"
     if told.verify_s is not None and now_s >= told.verify_s:
         # From here on, what it still draws counts as measured.
