@@ -74,7 +74,7 @@ A fifth of the sites have a building load and a meter. Every charger obeys the p
 The faults come while the cars are there. The simulator's own meter judges every line,
 circuit and kW limit at every instant.
 
-{table(("", "Count"), rows)}{failures}
+{table(("What", "Count"), rows)}{failures}
 
 No controller can prevent a building from switching a load on. Such an overload is counted apart if
 it ends within a lease and 15 minutes of the step: chargers may be out of reach until then.

@@ -56,6 +56,8 @@ class EvseState:
     status_flow: Flow | None = None
     unclaimed_since_s: float | None = None
     """Since when its readings have belonged to no session, though its status says there is one."""
+    named: tuple[str, float] | None = None
+    """The transaction without a place that it last seemed to name when asked, and when."""
     session: Session | None = None
     car: Car = field(default_factory=Car)
     displaced: list[Session] = field(default_factory=list)

@@ -1,41 +1,19 @@
-"""Which EVSE and which session a transaction event is about.
+"""Which session a transaction event is about.
 
-Chargers repeat events, replay them late, name the EVSE only once, and use an id again.
+Chargers repeat events, replay them late, and use an id again.
 """
 
 from dataclasses import replace
 
-from controller.control.evse import ChargerState, EvseState
+from controller.control.evse import EvseState
 from controller.model.events import Flow, Transaction
 from controller.model.records import Ended, Session
 
-_MOST_UNPLACED = 16
 _LATEST_REPEAT_S = 300.0
 
 
 def stamp_of(event: Transaction) -> float | None:
     return event.stamp.timestamp() if event.stamp else None
-
-
-def place(charger: ChargerState, event: Transaction) -> list[tuple[EvseState, Transaction]]:
-    """The event's EVSE, together with the earlier events that were waiting to learn it."""
-    if event.evse_number is not None:
-        evse = charger.evses.get(event.evse_number)
-    elif len(charger.evses) == 1:
-        evse = next(iter(charger.evses.values()))
-    else:
-        # The EVSE where it is running outranks one where it is only remembered.
-        found = [(each, match) for each in charger.evses.values() if (match := known(each, event))]
-        found.sort(key=lambda pair: (pair[1] is not pair[0].session, isinstance(pair[1], Ended)))
-        evse = found[0][0] if found else None
-        if evse is None:
-            charger.unplaced = [*charger.unplaced[1 - _MOST_UNPLACED :], event]
-    if evse is None:
-        return []
-    waited = [each for each in charger.unplaced if each.transaction == event.transaction]
-    if waited:
-        charger.unplaced = [each for each in charger.unplaced if each not in waited]
-    return [(evse, each) for each in (*waited, event)]
 
 
 def known(evse: EvseState, event: Transaction) -> Session | Ended | None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from controller.control import identity, reports, room
+from controller.control import placing, reports, room
 from controller.control.budget import total
 from controller.control.evse import ChargerState, EvseState
 from controller.control.state import State
@@ -43,12 +43,12 @@ def route(state: State, event: events.Event) -> Effect:
 
 def _transaction(state: State, event: events.Transaction) -> Effect:
     charger = state.chargers.get(event.charger)
-    placed = identity.place(charger, event) if charger else []
+    placed = placing.place(charger, event, state.clock.now_s) if charger else []
     for evse, each in placed:
         accrue(state, evse)
         reports.transaction(state, evse, each)
     touched = [evse for evse, _ in placed[:1]]
-    if charger and touched and touched[0].station_limits:
+    if charger and (not touched or touched[0].station_limits):
         touched = list(charger.evses.values())
     return Effect(touched, routine=event.stage == "updated")
 

@@ -2,7 +2,7 @@
 
 import math
 
-from controller.control import readings, sessions
+from controller.control import placing, readings, sessions
 from controller.control.assess import permitted_a, standing_of
 from controller.control.evse import EvseState
 from controller.control.jobs import remaining_kwh
@@ -39,6 +39,8 @@ def refresh(state: State, evse: EvseState) -> None:
             evse.ledger.drop_replaced()
         evse.ledger.drop_gone(now_s)
     moments = [evse.charger.since_s + _OFFLINE_ALARM_S] if not evse.online else []
+    if evse.charger.unplaced:
+        moments.append(placing.ask_in_turn(evse, now_s))
     if evse.session:
         moments += (_watch_appetite(state, evse, evse.session), _watch_presence(state, evse))
         if (

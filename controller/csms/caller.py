@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Container
 from dataclasses import dataclass
 
 from controller.csms import frames
 from controller.csms.calls import NO_REPLY, Exchange, Reply, Request, Verdict, is_unsupported
+from controller.csms.station import Station
 from controller.model.events import Answered
 from controller.model.site import EvseId
 
@@ -17,7 +18,10 @@ MOST_TIMEOUTS = 3
 """A charger that leaves this many calls in a row unanswered has to reconnect."""
 
 _MOST_IGNORED = 2
-"""A kind of chore that goes unanswered this often in a row is given up for the link."""
+"""A kind of chore that goes unanswered this often in a row is given a rest."""
+
+CHORE_REST_S = 900.0
+"""It is not given up for good, since the link may have been at fault."""
 
 
 @dataclass(slots=True, eq=False)
@@ -39,15 +43,16 @@ class _Outstanding:
 
 
 class Caller:
-    def __init__(self, call_numbers: Iterator[int]) -> None:
+    def __init__(self, station: Station) -> None:
         self.id_prefix = ""
-        self._call_numbers = call_numbers
+        self._station = station
         self._commands: list[_Job] = []
         self._chores: dict[object, _Job] = {}
         self._outstanding: _Outstanding | None = None
         self._given_up: _Outstanding | None = None
         self._timeouts = 0
         self._ignored: Counter[str] = Counter()
+        self._tried_s: dict[str, float] = {}
         self.is_deaf = False
 
     @property
@@ -114,13 +119,19 @@ class Caller:
                 self._remove(job)
                 answers += [end.value] if end.value else []
                 continue
-            if job.evse is None and self._ignored[request.topic] >= _MOST_IGNORED:
+            if job.evse is None and self._rests(request.topic, now_s):
                 job.reply = Reply(Verdict.SILENCE, "not asked")
                 continue
-            id_ = f"{self.id_prefix}-{next(self._call_numbers)}"
+            id_ = f"{self.id_prefix}-{next(self._station.call_numbers)}"
+            self._tried_s[request.topic] = now_s
+            if request.asks_of is not None:
+                self._station.asked_s[request.asks_of] = now_s
             self._outstanding = _Outstanding(id_, job, request, now_s, timeout_s)
             return answers, frames.call(id_, request.action, request.payload)
         return answers, None
+
+    def _rests(self, topic: str, now_s: float) -> bool:
+        return self._ignored[topic] >= _MOST_IGNORED and now_s < self._tried_s[topic] + CHORE_REST_S
 
     def _next_job(self, held_back: Container[int | None]) -> _Job | None:
         # A command that has begun is finished first, so that its answer is never kept waiting.

@@ -13,6 +13,8 @@ from controller.csms.frames import Error, Garbled, Result
 class Request:
     action: str
     payload: Payload
+    asks_of: int | None = None
+    """The EVSE whose transaction it asks to hear of."""
 
     @property
     def topic(self) -> str:

@@ -50,7 +50,7 @@ class Link:
         self._station = station
         self._protocol = protocol
         self._dialect = DIALECTS[protocol]
-        self._caller = Caller(station.call_numbers)
+        self._caller = Caller(station)
         self._held: deque[tuple[int | None, bytes]] = deque()
         self._boot_wait_ends_s: float | None = None
         self._heard_s = 0.0

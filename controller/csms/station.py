@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 from controller.csms.outside_limits import OutsideLimits
 from controller.csms.statuses import Statuses
-from controller.model.events import Event, Trouble
+from controller.model.events import TRIGGERED_WITHIN_S, Event, Trouble
 from controller.model.site import EvseId, Site
 
 RateUnit: TypeAlias = Literal["A", "W"]
@@ -27,11 +27,16 @@ class Station:
     meter_interval_s: int | None = None
     """What its metering was last set up for."""
     call_numbers: Iterator[int] = field(default_factory=itertools.count)
+    asked_s: dict[int, float] = field(default_factory=dict)
+    """When each EVSE was last asked for a TransactionEvent."""
     statuses: Statuses = field(default_factory=Statuses)
     limits: OutsideLimits = field(default_factory=OutsideLimits)
     unlisted: set[int] = field(default_factory=set)
     """EVSEs that it reports and the site file lacks."""
     warned_of: set[str] = field(default_factory=set)
+
+    def lately_asked(self, now_s: float) -> tuple[int, ...]:
+        return tuple(n for n, at_s in self.asked_s.items() if now_s - at_s <= TRIGGERED_WITHIN_S)
 
     def booted(self) -> list[Event]:
         """Forget whatever a restart, new firmware or new settings may have changed."""

@@ -78,6 +78,9 @@ def _transaction_event(payload: Payload, incoming: Incoming) -> Payload:
     stamp = incoming.stamp(payload.get("timestamp"))
     id_token = text(table(payload.get("idToken")).get("idToken"))
     replayed = payload.get("offline") in (True, "true")
+    asked_of: tuple[int, ...] = ()
+    if evse_number is None and not replayed and keyword(payload.get("triggerReason")) == "trigger":
+        asked_of = incoming.station.lately_asked(incoming.now_s)
     if not replayed:
         incoming.report_clock(stamp)
     incoming.report_transaction(
@@ -94,6 +97,7 @@ def _transaction_event(payload: Payload, incoming: Incoming) -> Payload:
             first_register_wh=samples.first_register_wh,
             cable_max_a=positive(payload.get("cableMaxCurrent"), 1000),
             reservation=integer(payload.get("reservationId")),
+            asked_of=asked_of,
         )
     )
     return {"idTokenInfo": incoming.token_status(id_token)} if payload.get("idToken") else {}
@@ -207,7 +211,8 @@ def trigger(message: str, evse: EvseId | None) -> Request:
     if evse:
         connector = {"connectorId": 1} if message == "StatusNotification" else {}
         payload["evse"] = {"id": evse.number, **connector}
-    return Request(Action.trigger_message, payload)
+    asks_of = evse.number if evse and message == "TransactionEvent" else None
+    return Request(Action.trigger_message, payload, asks_of)
 
 
 def set_metering(setting: str, value: str) -> Request:

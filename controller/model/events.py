@@ -93,6 +93,9 @@ class Reading:
     soc_percent: float | None = None
 
 
+TRIGGERED_WITHIN_S = 60.0
+"""How long the message that a charger was asked for may take to come."""
+
 UNNUMBERED = "-1"
 """In OCPP 1.6, the id of a transaction whose start was never answered."""
 
@@ -117,6 +120,8 @@ class Transaction:
     """The register when the transaction began, where the message has it."""
     cable_max_a: float | None = None
     reservation: int | None = None
+    asked_of: tuple[int, ...] = ()
+    """If it answers a trigger and names no EVSE: those asked within `TRIGGERED_WITHIN_S`."""
 
 
 @dataclass(frozen=True, slots=True)
