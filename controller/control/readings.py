@@ -130,7 +130,11 @@ def _learn_lines(state: State, evse: EvseState, session: Session, measured_a: Am
         car.seen_lines, car.seen_since_s = seen, now_s
     lines = tuple(line for line in wired if line in seen or line in session.lines)
     session.most_phases = max(session.most_phases, len(seen))
-    if len(seen) == session.most_phases and seen != lines:
+    if evse.config.phase_switching and (session.switched or seen != wired[: len(seen)]):
+        # A profile names either one phase or the first few, and a late reading may show the phase
+        # that the car was moved from. So a car that is not where it was put may be on any.
+        lines = lines if lines == session.lines else wired
+    elif len(seen) == session.most_phases and seen != lines:
         kept_s = car.seen_since_s + state.site.ocpp.settle_s
         if now_s >= kept_s:
             lines = seen

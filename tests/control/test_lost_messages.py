@@ -81,3 +81,14 @@ def test_a_reading_ends_a_cut_early_only_if_it_leaves_no_doubt(reading, budget_a
     bench.run(1)
     bench.say("updated", reading=reading)
     assert bench.view().budget_a == (budget_a,) * 3
+
+
+def test_a_late_reading_from_before_a_phase_switch_leaves_no_line_unbudgeted():
+    bench = Bench(site_of(charger("A", ALL, phase_switching=True)))
+    bench.say("started")
+    session = bench.core._state.evses[EvseId("A")].session
+    session.lines, session.switched, session.most_phases = L3, True, 1
+    for _ in range(2):
+        bench.say("updated", reading=Reading(phase_a=(0.0, 16.0, 0.0)))
+        bench.run(10)
+        assert bench.view().budget_a == (16, 16, 16)

@@ -7,9 +7,9 @@ from tests.virtual.days import Day
 from tests.virtual.rig import SqliteDisk
 from tests.virtual.sabotage import SABOTAGE
 
-RARE = (100162, 100439, 100592, 100635, 101078, 101545, 101821, 205557, 205937)
+RARE = (100162, 100439, 100592, 100635, 101078, 101545, 101821, 205557, 205937, 402243)
 """Days with stale readings just after a grant, silent chargers' clocks, ids that collide, a cut
-smaller than meter error, and a lost start on a station with two EVSEs."""
+smaller than meter error, a lost start on a station with two EVSEs, and a phase switch."""
 
 
 @pytest.mark.parametrize("seed", [*range(30), *RARE])
