@@ -4,8 +4,8 @@ import pytest
 
 from controller.model.events import Reading
 from controller.model.site import Charger, Evse, EvseId
+from tests.control.bench import Bench
 from tests.control.helpers import ALL, L1, L2, L3, charger, site_of, started
-from tests.control.test_bare_chargers import Bench
 
 STATION = Charger(
     "A", tuple(Evse(EvseId("A", n), lines, 16.0) for n, lines in enumerate((L1, L2, L3), 1))
@@ -49,9 +49,21 @@ def test_they_are_found_after_a_spell_in_which_every_trigger_was_lost(monkeypatc
 def test_an_answer_that_could_come_from_either_of_two_evses_places_nothing():
     bench = Bench(site_of(STATION))
     bench.say("updated", evse=None)
-    bench.run(3 * 70)
-    bench.say("updated", evse=None, asked_of=(1, 2, 3))
+    for _ in range(9):
+        bench.run(70)
+        bench.say("updated", evse=None, asked_of=(1, 2, 3))
     assert [bench.view(evse=number).session for number in (1, 2, 3)] == [None] * 3
+
+
+def test_an_evse_has_to_name_a_transaction_in_two_of_its_turns():
+    bench = Bench(site_of(STATION))
+    bench.say("updated", evse=None)
+    placed = []
+    for wait_s in (70, 3 * 70):
+        bench.run(wait_s)
+        bench.say("updated", evse=None, asked_of=(2,))
+        placed.append(bench.view(evse=2).session is not None)
+    assert placed == [False, True]
 
 
 def test_a_search_for_a_transaction_ends_with_it():
