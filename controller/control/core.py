@@ -223,7 +223,6 @@ class Core:
 
     def decide(self, *, may_search: bool = True) -> Orders:
         self._catch_up()
-        self._tell_supply_the_draw()
         search, unfinished = self._steering.decide(self._bookings.jobs(), may_search=may_search)
         at_once, once_stored = self._commands.take()
         at_once += self._bookings.commands()
@@ -269,6 +268,7 @@ class Core:
         if now_s >= self._doubt_ends_s:
             self._doubt_ends_s = math.inf
             self._context.journal.alarm("state_lost", "site", None)
+        self._tell_supply_the_draw()
         self._supply.enforce()
         self._bookings.review()
         self._steering.notice_changes(self._bookings.open)
@@ -313,8 +313,15 @@ class Core:
         site = self.site
         if site.has_chargers_between_lines and site.meter and site.meter.includes_chargers:
             event = in_plain_sums(site, event, self._evses.between_lines_a())
+        overloaded = self._supply.overloaded_lines
         if self._supply.grid_read(event, self._evses.metered_a()):
             self.wake()
+        if lines := self._supply.overloaded_lines - overloaded:
+            # A cut relieves a line only as far as the car really draws that current.
+            doubted = self._evses.not_lately_read(lines)
+            for evse in doubted:
+                self._commands.read_at(evse, self._clock.now_s)
+            self._refresh(doubted)
 
     def _tell_supply_the_draw(self) -> None:
         if self.site.meter or self.site.dimming:

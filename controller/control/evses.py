@@ -10,7 +10,7 @@ from controller.control.commands import Commands, Sent
 from controller.control.context import Context
 from controller.control.sessions import Session, Sessions
 from controller.control.supply import CarsDraw
-from controller.model.currents import ZERO, Amps, on_lines, total
+from controller.model.currents import ZERO, Amps, highest, minus, on_lines, tolerance_a, total
 from controller.model.events import Flow
 from controller.model.site import Evse, EvseId, Site
 from controller.safety import GRID, Budget, Kernel
@@ -54,6 +54,17 @@ class EvseState(NamedTuple):
             self.car.flow == Flow.HELD_BY_CHARGER and held_s >= _PROMPT_START_S
         )
         return self.link.online and self.session is not None and not (idle or held)
+
+    def unused_a(self, settle_s: float) -> Amps:
+        """What its car leaves of its ceiling, if a reading shows that no cut of ours did that."""
+        car, sent = self.car, self.sent
+        if not (car.has_meter and self.may_be_rising) or self.granted_a > sent.accepted_a:
+            return ZERO
+        rising_s = 0.0 if self.budget.cut_settles_s else settle_s
+        at_its_grant = abs(max(car.measured_a) - self.granted_a) <= tolerance_a(self.granted_a)
+        if at_its_grant or car.measured_s < sent.changed_s + rising_s:
+            return ZERO
+        return highest(minus(self.budget.ceiling_a, car.measured_a), ZERO)
 
     @property
     def waits(self) -> bool:
@@ -128,6 +139,7 @@ class Evses:
             offline_a=total(e.budget.ceiling_a for e in self._states.values() if not e.link.online),
             waiting=frozenset((e.budget.lines, e.wiring.min_a) for e in online if e.waits),
             measured_kw=sum(each.measured_kw(site) for each in self._states.values()),
+            unused_a=total(each.unused_a(site.ocpp.settle_s) for each in online),
         )
 
     def between_lines_a(self) -> Amps:
@@ -142,6 +154,16 @@ class Evses:
             for each in self._states.values()
             if each.car.has_meter and each.car.measured_s >= max(lately_s, each.sent.changed_s)
         )
+
+    def not_lately_read(self, lines: frozenset[int]) -> list[EvseId]:
+        """The running cars on these lines that may draw less than their meters last showed."""
+        lately_s = self._context.clock.now_s - self._context.site.ocpp.settle_s
+        return [
+            name
+            for name, each in self._states.items()
+            if each.running and each.car.has_meter and each.car.measured_s < lately_s
+            if lines.intersection(each.budget.lines)
+        ]
 
     def _outside_limit_a(self, outlet: Outlet, link: Link) -> float:
         if not outlet.station_limits:

@@ -224,10 +224,8 @@ class Caller:
         for job in (*self._commands, *background):
             if job.reply:
                 return job
-        # A profile that has been made is sent at once. Sent later, it could undo a newer one.
         for job in (*self._commands, *background):
-            request = job.request
-            if request and request.action == "SetChargingProfile" and not request.is_trial:
+            if job.request and job.request.goes_first:
                 return job
         ready = [job for job in self._commands if job.evse and job.evse.number not in held_back]
         searching: dict[EvseId | None, _Job] = {}

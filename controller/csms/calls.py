@@ -28,11 +28,18 @@ class Request:
     """An operator asked for it, so it is sent even if the charger has ignored its like."""
     passed_on_as: str | None = None
     """The message id of a call that is the back end's. Any of our own calls soon goes ahead."""
+    frees_an_id: bool = False
+    """It removes a profile of ours that a newer one has taken over from."""
 
     @classmethod
     def of(cls, call: object, asks_of: int | None = None, report_id: int | None = None) -> Self:
         """From one of the call types of the `ocpp` package."""
         return cls(type(call).__name__, _as_json(call), asks_of, report_id)
+
+    @property
+    def goes_first(self) -> bool:
+        """Sent after another job's calls, it could undo a newer profile."""
+        return self.frees_an_id or (self.action == "SetChargingProfile" and not self.is_trial)
 
     @property
     def topic(self) -> str:

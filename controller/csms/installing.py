@@ -117,7 +117,7 @@ def _free_ids(talk: Conversation, command: ProfileCommand, form: ProfileForm) ->
     changed = False
     for id_ in profiles.our_ids(command.evse.number, purpose):
         if held is None or id_ != held.id:
-            reply = yield talk.dialect.clear_profiles(id_)
+            reply = yield replace(talk.dialect.clear_profiles(id_), frees_an_id=True)
             changed |= not reply.is_refusal and keyword(reply.detail) != "unknown"
     return changed
 
@@ -255,7 +255,7 @@ def write(
     ours.command, ours.slot = command, slot
     ours.maybe_held.discard(slot.id)
     for old_id in sorted(ours.maybe_held):
-        cleared = yield talk.dialect.clear_profiles(old_id)
+        cleared = yield replace(talk.dialect.clear_profiles(old_id), frees_an_id=True)
         if not has_cleared(cleared):
             return Reply(Verdict.UNCLEAR, f"our older profile was not removed: {cleared.detail}")
         ours.maybe_held.discard(old_id)
@@ -392,7 +392,7 @@ def withdraw(talk: Conversation, command: SetLimit) -> Exchange[Reply]:
         if reply.verdict is Verdict.ACCEPTED:
             ours.command = None
         return reply
-    for id_ in [ours.slot.id if ours.slot else ids[0]] if form.replaces_id else ids:
+    for id_ in [ours.slot.id] if ours.slot and form.replaces_id else ids:
         reply = yield talk.dialect.clear_profiles(id_)
         if not has_cleared(reply):
             return reply

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from controller.model.actions import SetSiteLimit
+from controller.model.site import Charger, Evse, EvseId
 from controller.model.views import State
 from controller.storage.store import Store
 from tests.control.helpers import L2, charger, site_of, started
@@ -81,6 +83,32 @@ def test_with_its_state_lost_it_budgets_absent_chargers_in_full_for_a_lease():
     assert rig.run_until_charged(6)
     assert not rig.meter.overloads
     assert not rig.alarms()
+
+
+def test_a_cut_that_was_lost_with_the_link_is_made_good_though_its_lease_cannot_be_renewed():
+    rig = started(site_of(charger("A"), scheduler={"mode": "variable"}))
+    rig.plug("A", 30)
+    rig.run(800)
+    rig.network.cut("A", 120, noticed_s=1)
+    rig.act(SetSiteLimit("works", rig.date(7200), (10.0, 10.0, 10.0)))
+    assert rig.run(125, lambda: rig.draw_a("A") <= 10)
+    rig.run(60)
+    assert rig.draw_a("A") == 10
+
+
+def test_with_its_state_lost_a_car_follows_a_lower_limit_before_its_transaction_is_named():
+    outlets = tuple(Evse(EvseId("A", number), L2, 16.0) for number in (1, 2))
+    rig = started(site_of(Charger("A", outlets), limit_a=32))
+    rig.plug("A")
+    rig.plug("A", evse=2)
+    assert rig.run(60, lambda: rig.draw_a("A"))
+    rig.crash()
+    rig.disk.stored = None
+    rig.start(doubt="The file is damaged")
+    rig.run(30)
+    assert (rig.view("A").session, rig.draw_a("A")) == (None, 16)
+    rig.act(SetSiteLimit("works", rig.date(3600), (10.0, 10.0, 10.0)))
+    assert rig.run(3, lambda: not rig.draw_a("A"))
 
 
 @pytest.mark.parametrize("version", ["2.0.1", "1.6"])

@@ -56,6 +56,19 @@ def test_a_step_in_the_buildings_load_is_met_by_one_cut_and_no_oscillation(behav
     assert all(n.at.timestamp() < step_s + 10 for n in changes_since(rig, step_s))
 
 
+def test_a_line_is_relieved_at_once_though_a_car_leaves_part_of_its_grant_unused():
+    meter = MeterSettings(ModbusSource("127.0.0.1", (0, 2, 4)))
+    rig = started(site_of(charger("A", max_a=32.0), limit_a=40, meter=meter))
+    rig.poll_meter(1.0)
+    rig.run(5)
+    rig.plug("A", 60, max_a=16, reaction_s=1)
+    rig.run(120)
+    assert (rig.view("A").budget_a[0], rig.draw_a("A")) == (32, 16)
+    rig.meter.set_building(rig.now, (30, 0, 0))
+    rig.run(60)
+    assert (rig.draw_a("A"), longest_s(rig.meter.overloads)) == (8, pytest.approx(1.5, abs=0.7))
+
+
 def test_current_that_the_building_gives_up_is_handed_out_only_after_a_while():
     rig = metered()
     for load_a in [0, 10] * 5:

@@ -16,13 +16,18 @@ RARE = (
 smaller than meter error, a lost start on a station with two EVSEs, a phase switch, and a cut whose
 current was given away before the car had followed."""
 
+RARE_AND_WIDE = (2001562, 2001628, 4001388, 4001632, 5000213, 5001508, 5003048)
+"""Days with a lowered limit after lost state, a building step beside a car that had tapered, a
+long run of lost answers from a charger that obeys, a cut lost in a crash, and two writers of one
+default on a charger that keeps profile ids."""
+
 
 @pytest.mark.parametrize("seed", [*range(10), *RARE])
 def test_no_line_is_overloaded_and_every_car_is_charged(seed):
     assert Day(seed).play() == []
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(15), *RARE_AND_WIDE])
 def test_the_same_holds_on_sites_that_change_and_with_faulty_firmware(seed):
     assert WideDay(seed).play() == []
 

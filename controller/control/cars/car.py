@@ -41,6 +41,7 @@ class CarFacts(NamedTuple):
     """It has let an offer go, and gets no other for a while."""
     names_phases: bool = False
     """Its last reading had a current for each phase."""
+    was_held: bool = False
 
 
 class RegisterMark(NamedTuple):
@@ -92,6 +93,8 @@ class Car:
     held_by_charger: bool = False
     """When it last let an offer go, the charger said that it was itself holding the car back."""
     needs_high_offer: bool = False
+    was_held: bool = False
+    """Its charger has held it back at some time."""
 
     @property
     def stopped_itself(self) -> bool:

@@ -105,6 +105,7 @@ class Cars:
         if flow == Flow.HELD_BY_CAR and unread and any(self._draw_a(car, meter, budget, sent)):
             self._draws(evse, car)  # It was drawing by all that is known, so it has stopped itself.
         car.flow = flow
+        car.was_held |= flow == Flow.HELD_BY_CHARGER
         if flow == Flow.CHARGING or budget.excess_a != ZERO or at_s < sent.changed_s:
             self._commands.read_at(evse, now_s)
         else:
@@ -218,6 +219,7 @@ class Cars:
             missed_offers=car.missed_offers,
             rests=now_s < car.rest_until_s,
             names_phases=meter.names_phases,
+            was_held=car.was_held,
         )
         return facts, self._context.clock.next_of(moments_s)
 

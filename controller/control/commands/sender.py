@@ -8,7 +8,7 @@ from controller.control.chargers import Chargers
 from controller.control.context import Context
 from controller.model import commands
 from controller.model.commands import Command, SetDefault, SetLimit
-from controller.model.events import Answered, Outcome
+from controller.model.events import UNNUMBERED, Answered, Outcome
 from controller.model.evidence import SwitchRefused
 from controller.model.records import EvseRecord, Grant
 from controller.model.site import REMOTE_START_TOKEN, EvseId
@@ -41,6 +41,8 @@ class Sent(NamedTuple):
     """A default takes many calls, so the others do not wait for it."""
     default_retry: Retry = Retry()
     start_retry: Retry = Retry()
+    withdrawal_retry: Retry = Retry()
+    """For removing the grant of a transaction that we cannot name."""
 
     grant: Grant | None = None
     """The last one sent for the present session."""
@@ -51,6 +53,8 @@ class Sent(NamedTuple):
     rejected: bool = False
     """The failure was a rejection."""
     grant_retry: Retry = Retry()
+    first_failed_s: float = math.inf
+    """When a grant first failed in the present session."""
     repeat: bool = False
     """The grant is to be sent again."""
     refuses_phase: bool = False
@@ -163,6 +167,10 @@ class Commands:
         self._send(permit.command, needs_disk=permit.needs_disk)
         return True
 
+    def withdraw_unknown_grant(self, evse: EvseId) -> None:
+        """Leave a car to the default. That needs no transaction id, which a stop does."""
+        self.grant(evse, UNNUMBERED, 0.0, withdraws=True)
+
     def start_transaction(self, evse: EvseId) -> None:
         """An accepted start may still come to nothing, so each one counts as a failure at first."""
         retry = self[evse].start_retry.failed(self._context.clock.now_s, first_wait_s=15.0)
@@ -268,6 +276,10 @@ class Commands:
                     self._kernel.observe(SwitchRefused(evse))
                     sent = sent._replace(refuses_phase=True)
                 sent = self._grant_answered(evse, sent, grant, accepted)
+            if isinstance(command, SetLimit) and command.withdraws:
+                now_s = self._context.clock.now_s
+                again = sent.withdrawal_retry.failed(now_s, longest_s=_LONGEST_GRANT_RETRY_S)
+                sent = sent._replace(withdrawal_retry=Retry(at_s=math.inf) if accepted else again)
         self._sent[evse] = sent
 
     def _default_answered(self, sent: Sent, command: SetDefault, accepted: bool) -> Sent:
@@ -282,7 +294,7 @@ class Commands:
         sent = sent._replace(failing=not accepted, confirmed=accepted)
         if not accepted:
             retry = sent.grant_retry.failed(now_s, longest_s=_LONGEST_GRANT_RETRY_S)
-            sent = sent._replace(grant_retry=retry)
+            sent = sent._replace(grant_retry=retry, first_failed_s=min(sent.first_failed_s, now_s))
             # A reading names its transaction, which may have another id than we think.
             return sent._replace(read_at_s=now_s) if sent.keeps_failing else sent
         if grant.current_a > grant.fallback_a:
@@ -294,6 +306,8 @@ class Commands:
         changed = grant.current_a != sent.accepted_a
         if changed:
             sent = sent._replace(accepted_a=grant.current_a, changed_s=now_s)
-        if changed or self._kernel.budget(evse).cut_settles_s:
+        is_cut = self._kernel.budget(evse).cut_settles_s is not None
+        # A reading that is due stays so for a cut, as it shows what the car drew before.
+        if (changed or is_cut) and not (is_cut and sent.read_at_s <= now_s):
             sent = sent._replace(read_at_s=now_s + ocpp.settle_s)
         return sent

@@ -8,7 +8,7 @@ from controller.control.context import Context
 from controller.control.evses import EvseState
 from controller.control.sessions import Sessions
 from controller.control.steering.demands import Demands
-from controller.model.currents import DRAWING_A, ZERO, Amps
+from controller.model.currents import DRAWING_A, EPSILON_A, ZERO, Amps
 from controller.model.events import Flow, Status
 from controller.model.problem import Allocation
 from controller.model.quirks import GrantEnd
@@ -42,8 +42,6 @@ class Duties:
         self._context, self._kernel, self._commands = context, kernel, commands
         self._sessions, self._demands = sessions, demands
         self._warnings: dict[EvseId, Warnings] = {}
-        self._refused_since: dict[EvseId, tuple[str, float]] = {}
-        """The session in which a charger has taken no profile, and when that was first seen."""
 
     def warnings(self, evse: EvseId) -> Warnings:
         return self._warnings.get(evse) or Warnings()
@@ -60,6 +58,7 @@ class Duties:
             moments_s.append(sent.grant_retry.at_s)
         elif self._needs_profile(evse) or self._sessions.unclosed(evse.id):
             moments_s.append(-math.inf)
+        moments_s.append(self._withdrawal_s(evse))
         if evse.disobeys:
             moments_s.append(self.warnings(evse.id).at_s + self._between_warnings_s)
         return moments_s
@@ -89,7 +88,7 @@ class Duties:
             if due and self._demands.by_evse[name].steerable:
                 if renewals == _MOST_RENEWALS:
                     return True
-                if self._demands.grant(name, evse.granted_a, "its turn is over"):
+                if self._renew(evse):
                     renewals += 1
                     continue
             if now_s >= self._default_s(evse):
@@ -98,6 +97,8 @@ class Duties:
                 # Should the transaction go on, a car that is plugged in again must find it stopped.
                 self._commands.grant(name, transaction, 0.0)
                 self._sessions.closed(name)
+            elif now_s >= self._withdrawal_s(evse):
+                self._commands.withdraw_unknown_grant(name)
             elif now_s >= self._remote_start_s(evse):
                 self._commands.start_transaction(name)
             elif now_s >= evse.sent.read_at_s:
@@ -106,6 +107,15 @@ class Duties:
                 continue
             self._demands.refresh(name)
         return False
+
+    def _renew(self, evse: EvseState) -> bool:
+        """A cut that may not have arrived needs room for its new lease. A stop never does."""
+        name, budget = evse.id, evse.budget
+        if self._demands.grant(name, evse.granted_a, "its turn is over"):
+            return True
+        may_draw_more = budget.allowed_a > evse.granted_a + budget.overdraw_a + EPSILON_A
+        is_in_doubt = may_draw_more and self._needs_profile(evse)
+        return is_in_doubt and self._demands.grant(name, 0.0, "it may have missed a cut")
 
     def _default_s(self, evse: EvseState) -> float:
         if not evse.budget.needs_default or evse.sent.pending_default:
@@ -129,8 +139,21 @@ class Duties:
         closed = evse.budget.default_since_s is not None or evse.sent.default_retry.failures
         if outlet.finished or self._sessions.is_served(evse.id) or not closed:
             return math.inf
+        return max(evse.sent.start_retry.at_s, self._transactions_known_s(evse))
+
+    def _withdrawal_s(self, evse: EvseState) -> float:
+        """When to take a grant from a car that we know nothing of, since a limit needs that."""
+        budget = evse.budget
+        default_holds = budget.default_since_s is not None and not budget.ignores_default
+        if evse.session or not (self._demands.overloaded and default_holds):
+            return math.inf
+        if evse.outlet.status != Status.OCCUPIED or budget.allowed_a <= budget.floor_a:
+            return math.inf
+        return max(evse.sent.withdrawal_retry.at_s, self._transactions_known_s(evse))
+
+    def _transactions_known_s(self, evse: EvseState) -> float:
         awaited_s = min(_RUNNING_TRANSACTION_AWAITED_S, self._context.site.ocpp.settle_s)
-        return max(evse.sent.start_retry.at_s, evse.link.since_s + awaited_s)
+        return evse.link.since_s + awaited_s
 
     def _lease_is_off(self, evse: EvseState) -> bool:
         """Whether its lease ends at another instant than it should, by its own clock."""
@@ -163,12 +186,11 @@ class Duties:
         sent, session, now_s = evse.sent, evse.session, self._context.clock.now_s
         if session is None or evse.budget.takes_profiles is not False:
             return False
-        if self._refused_since.get(evse.id, (None,))[0] != session.id:
-            self._refused_since[evse.id] = (session.id, now_s)
         # Silence may be the link's fault, and each new form starts the count of failures again.
         refuses = sent.failing and sent.keeps_failing and sent.rejected
+        has_obeyed = evse.link.quirks.took_grant and evse.car.was_held
         return (
-            (refuses or now_s >= self._refused_since[evse.id][1] + _ALL_FORMS_TRIED_S)
+            (refuses or (now_s >= sent.first_failed_s + _ALL_FORMS_TRIED_S and not has_obeyed))
             and now_s >= self.warnings(evse.id).at_s + self._between_warnings_s
             and self._is_overloading(evse)
         )

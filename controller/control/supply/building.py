@@ -4,6 +4,9 @@ The meter sees a car before its charger reports it, and still shows one that has
 So a reading only brackets the building's load: at least the reading less all that the cars may
 be drawing, at most the reading less what they surely draw. The estimate stays put while it is
 inside that bracket, which is why a car is never counted twice.
+
+On a line that reads above its limit, a car that was seen to leave current unused no longer gets
+the benefit of that doubt: taking such current away would not relieve the line.
 """
 
 import math
@@ -61,6 +64,10 @@ class Building:
     """What the meter shows beyond the reserve and the cars' reports. It starts no other car."""
     reading_a: Amps = ZERO
     read_s: float = -math.inf
+    overloaded_lines: frozenset[int] = frozenset()
+    """Those that the last reading shows above their limit."""
+    _least_a: Amps = ZERO
+    """The lower end of the last reading's bracket."""
     _absurd: bool = False
     _awaited_s: float | None = None
     """Since when a first reading has been expected."""
@@ -133,7 +140,14 @@ class Building:
         left_a = minus(site.line_limit_a, self.reserved_a)
         return amps(max(0.0, each - meter.margin_a) for each in left_a)
 
-    def cars_draw(self, meter: MeterSettings, now_s: float, cars: CarsDraw) -> None:
+    def cars_draw(self, site: Site, meter: MeterSettings, now_s: float, cars: CarsDraw) -> None:
+        self._note_cars(meter, now_s, cars)
+        if self.overloaded_lines and self._is_fresh(meter, now_s):
+            load_a = highest(self.estimate_a, self._at_least_a())
+            if load_a != self.estimate_a:
+                self._estimate(site, meter, now_s, load_a)
+
+    def _note_cars(self, meter: MeterSettings, now_s: float, cars: CarsDraw) -> None:
         self._cars, span_s = cars, HELD_S + meter.lag_s
         self._sure.add(now_s, cars.sure_a, span_s)
         self._likely.add(now_s, cars.likely_a, span_s)
@@ -148,7 +162,7 @@ class Building:
         self._absurd = not all(abs(reading_a[n]) <= _ABSURD * site.line_limit_a[n] for n in LINES)
         if self._absurd:
             return
-        self.cars_draw(meter, now_s, self._cars)
+        self._note_cars(meter, now_s, self._cars)
         lower_a = upper_a = unclaimed_a = spare_a = reading_a
         if meter.includes_chargers:
             self._proven.add(now_s, proven_a, HELD_S + meter.lag_s)
@@ -158,6 +172,9 @@ class Building:
             # A car that has started lately is claimed, even if the reading only repeats itself.
             unclaimed_a = minus(reading_a, self._likely.least(now_s - meter.lag_s))
             spare_a = minus(reading_a, self._proven.least(since_s))
+        over = (line for line in LINES if reading_a[line] > site.line_limit_a[line])
+        self.overloaded_lines = frozenset(over if meter.includes_chargers else ())
+        self._least_a = lower_a
         if not was_fresh:
             self._doubt.stop_test()
             self._unclaimed.entries.clear()
@@ -169,23 +186,30 @@ class Building:
 
         # Current that no charger has reported within this time is the building's.
         ocpp = site.ocpp
-        reported_s = 2 * ocpp.meter_interval_s + ocpp.settle_s
-        self._unclaimed.add(now_s, unclaimed_a, min(reported_s, ocpp.wake_s + ocpp.settle_s))
+        self._unclaimed.add(now_s, unclaimed_a, min(_reported_s(site), ocpp.wake_s + ocpp.settle_s))
         short = [
             line
             for line in LINES
             if spare_a[line] < -meter.generation_a - _SHORTFALL_A - 0.1 * proven_a[line]
         ]
         self._doubt.read(site, meter, now_s, reading_a, proven_a, short)
-        bracketed_a = highest(lower_a, lowest(self.estimate_a, upper_a))
+        bracketed_a = highest(self._at_least_a(), lowest(self.estimate_a, upper_a))
+        self._estimate(site, meter, now_s, highest(bracketed_a, self._unclaimed.least()))
+
+    def _at_least_a(self) -> Amps:
+        unused_a = self._cars.unused_a
+        return amps(self._least_a[n] + unused_a[n] * (n in self.overloaded_lines) for n in LINES)
+
+    def _estimate(self, site: Site, meter: MeterSettings, now_s: float, found_a: Amps) -> None:
+        """Take up a new figure for the building's load, and reserve what follows from it."""
         self.estimate_a = amps(
             # A reading that may prove false frees nothing in the meantime.
             max(load_a, self.reserved_a[line]) if self._doubt.suspects(line, now_s) else load_a
-            for line, load_a in enumerate(highest(bracketed_a, self._unclaimed.least()))
+            for line, load_a in enumerate(found_a)
         )
         if max(map(abs, minus(self.estimate_a, self.skew_a))) > DEAD_BAND_A:
             self.skew_a = self.estimate_a
-        self._estimates.add(now_s, self.estimate_a, max(meter.raise_delay_s, reported_s))
+        self._estimates.add(now_s, self.estimate_a, max(meter.raise_delay_s, _reported_s(site)))
         room_a = minus(site.line_limit_a, self._cars.ceiling_a)
         self.reserved_a = amps(
             reserve.follow(now_s, load_a, lately_a, cars_give_way_a=room_a[line] - meter.margin_a)
@@ -194,5 +218,10 @@ class Building:
             )
         )
         if meter.includes_chargers:
-            beyond_a = minus(minus(reading_a, self._cars.likely_a), self.reserved_a)
+            beyond_a = minus(minus(self.reading_a, self._cars.likely_a), self.reserved_a)
             self.unexplained_a = amps(math.ceil(a) if a > DEAD_BAND_A else 0.0 for a in beyond_a)
+
+
+def _reported_s(site: Site) -> float:
+    """A charger has reported any change within this time."""
+    return 2 * site.ocpp.meter_interval_s + site.ocpp.settle_s

@@ -199,7 +199,7 @@ class SiteSupply:
     def cars_draw(self, cars: CarsDraw) -> None:
         self.dimming.cars_draw(cars.measured_kw)
         if meter := self._context.site.meter:
-            self._building.cars_draw(meter, self._context.clock.now_s, cars)
+            self._building.cars_draw(self._context.site, meter, self._context.clock.now_s, cars)
             self.billing.cars_draw(cars)
             self._review_starving()
 
@@ -212,6 +212,11 @@ class SiteSupply:
     def meter_is_believed(self) -> bool:
         meter = self._context.site.meter
         return meter is not None and self._building.believed(meter, self._context.clock.now_s)
+
+    @property
+    def overloaded_lines(self) -> frozenset[int]:
+        """Those that the grid meter shows above their limit."""
+        return self._building.overloaded_lines if self.meter_is_believed else frozenset()
 
     @property
     def building_a(self) -> Amps | None:
