@@ -11,16 +11,17 @@ from controller.control.chargers import Chargers
 from controller.control.commands import Commands
 from controller.control.context import Clock, Context, Journal
 from controller.control.evses import Evses
-from controller.control.recorder import CHECKPOINT_S, Recorder
+from controller.control.recorder import Recorder
 from controller.control.routing import Router
 from controller.control.sessions import Sessions
 from controller.control.steering import Steering, Trial
 from controller.control.supply import Outside, SiteSupply, in_plain_sums
+from controller.control.timers import Timers
 from controller.control.views import Alarms, Probe, Viewer
 from controller.model import actions, events
 from controller.model.actions import Action, Actor, RefusedError
 from controller.model.commands import Command, SetDefault, SetLimit
-from controller.model.currents import ZERO, total
+from controller.model.currents import ZERO
 from controller.model.evidence import Tested
 from controller.model.maintenance import Maintenance
 from controller.model.problem import Problem
@@ -32,9 +33,6 @@ from controller.safety import Kernel, overrun_s
 from controller.scheduling.policy import Plan
 
 __all__ = ["Core", "Orders", "Probe", "Trial"]
-
-_MOST_CHECKPOINTS = 100
-"""In one decision, so that they do not all come at once on a large site."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,12 +64,12 @@ class Core:
         self._evses = evses = Evses(context, kernel, chargers, commands, sessions, cars)
         self._steering = steering = Steering(context, kernel, commands, sessions, supply, evses)
         self._bookings = bookings = Bookings(context, sessions, supply, evses, steering, kept)
-        self._router = Router(context, kernel, chargers, commands, sessions, cars, bookings)
+        self._router = Router(context, kernel, chargers, commands, sessions, cars, evses, bookings)
         self._alarms = Alarms(context, steering)
         self._recorder = Recorder(context, kernel, chargers, sessions, supply, evses, bookings)
         self.views = Viewer(context, kernel, chargers, supply, evses, steering, bookings)
         self.due_s = now_s
-        self._evse_due_s: dict[EvseId, float] = {}
+        self._timers = Timers(self._clock)
         self._doubt_ends_s = math.inf
 
         chargers.configure(kernel.evses)
@@ -131,8 +129,8 @@ class Core:
         elif isinstance(event, events.ContactRead):
             if self._supply.dimming.contact_read(event.closed):
                 self._site_changed()
-        else:
-            self._refresh(self._router.route(event))
+        elif changed := self._router.route(event):
+            self._refresh(changed)
 
     def act(self, action: Action, by: Actor, person: str | None = None) -> BookingAnswer | None:
         """Take an action, or raise `RefusedError`. `person` is a name for the log."""
@@ -228,9 +226,9 @@ class Core:
         at_once += self._bookings.commands()
         self._follow_up()
         self._tell_supply_the_draw()
-        self._recorder.add_load(total(each.car.draw_a for each in self._evses.states.values()))
+        self._recorder.add_load(self._evses.draw_a)
         moments_s = (self._steering.changes_s, self._supply.changes_s, self._bookings.changes_s)
-        due_s = self._clock.next_of((*moments_s, self._doubt_ends_s, *self._evse_due_s.values()))
+        due_s = self._clock.next_of((*moments_s, self._doubt_ends_s, self._timers.next_s))
         self.due_s = self._clock.now_s if unfinished else due_s
         return Orders(at_once, once_stored, search)
 
@@ -257,15 +255,12 @@ class Core:
 
     def _catch_up(self) -> None:
         """Do what the passing of time has made due."""
-        now_s, checkpoints = self._clock.now_s, _MOST_CHECKPOINTS
-        for name, evse in list(self._evses.states.items()):
-            unsaved = evse.running and evse.at_s <= now_s - CHECKPOINT_S and checkpoints > 0
-            checkpoints -= unsaved
-            if unsaved or self._evse_due_s[name] <= now_s:
-                self._steering.refresh(name)
-            if evse.outlet.retired:
+        for name in self._evses.in_order(self._timers.due()):
+            self._steering.refresh(name)
+        if len(self._evses.states) > len(self.site.evses):
+            for name in self._evses.in_order(self._evses.states.keys() - self.site.evses.keys()):
                 self._let_go(name)
-        if now_s >= self._doubt_ends_s:
+        if self._clock.now_s >= self._doubt_ends_s:
             self._doubt_ends_s = math.inf
             self._context.journal.alarm("state_lost", "site", None)
         self._tell_supply_the_draw()
@@ -298,12 +293,13 @@ class Core:
         for name in self._evses.take_refreshed():
             evse = self._evses.states.get(name)
             self._recorder.may_have_changed(name)
-            self._evse_due_s.pop(name, None)
             if evse:
                 duties_s = self._steering.due_s(evse)
-                moments_s = (evse.changes_s, *duties_s)
-                self._evse_due_s[name] = self._clock.next_of(moments_s)
-                first_s = min(first_s, self._evse_due_s[name], *duties_s)
+                due_s = self._clock.next_of((evse.changes_s, *duties_s))
+                self._timers.start(evse, due_s)
+                first_s = min(first_s, due_s, *duties_s)
+            else:
+                self._timers.clear(name)
             self._alarms.review(name, evse)
         return max(first_s, self._clock.now_s)
 

@@ -1,19 +1,22 @@
 """All that the folders know of each EVSE, gathered into one value whenever any of it may change."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from controller.control.cars import CarFacts, Cars
 from controller.control.chargers import Chargers, Link, Outlet
 from controller.control.commands import Commands, Sent
 from controller.control.context import Context
-from controller.control.sessions import Session, Sessions
+from controller.control.sessions import Session, Sessions, differs_in_energy_alone
 from controller.control.supply import CarsDraw
 from controller.model.currents import ZERO, Amps, highest, minus, on_lines, tolerance_a, total
 from controller.model.events import Flow
 from controller.model.site import Evse, EvseId, Site
 from controller.safety import GRID, Budget, Kernel
+
+CHECKPOINT_S = 60.0
+"""A change in energy or draw alone is stored this often. A register loses nothing in between."""
 
 _PROMPT_START_S = 4.0
 """A charger that still holds a car back this long after its grant is putting off the start."""
@@ -100,6 +103,8 @@ class Evses:
         self._states: dict[EvseId, EvseState] = {}
         self.states: Mapping[EvseId, EvseState] = self._states
         self._refreshed: dict[EvseId, None] = {}
+        self._draws_a: dict[EvseId, Amps] = {}
+        self._places: dict[EvseId, int] = {}
 
     def refresh(self, evse: EvseId) -> EvseState:
         clock = self._context.clock
@@ -118,8 +123,38 @@ class Evses:
             at_s=clock.now_s,
             changes_s=clock.next_of((*moments_s, lease_end_s, link.lost_s)),
         )
-        self._refreshed[evse] = None
+        self._refreshed[evse], self._draws_a[evse] = None, car.draw_a
+        self._places.setdefault(evse, len(self._places))
         return state
+
+    def take_steady_reading(self, evse: EvseId, transaction: str) -> bool:
+        """Note a reading that has changed the energy and little else, and say whether it was one.
+
+        Nothing follows from it until the next checkpoint, so no `refresh` is needed.
+        """
+        was, now_s, site = self._states[evse], self._context.clock.now_s, self._context.site
+        session = self._sessions.get(evse)
+        is_steady = (
+            now_s < was.changes_s
+            and now_s < was.at_s + CHECKPOINT_S
+            and was.budget is self._kernel.budget(evse)
+            and was.budget.transaction == transaction
+            and was.sent is self._commands[evse]
+            and was.link is self._chargers.links[evse.charger]
+            and differs_in_energy_alone(site, was.session, session)
+        )
+        car = self._cars.with_steady_reading(evse, was.car) if is_steady else None
+        if car:
+            self._states[evse] = EvseState(*was[:5], session, car, *was[7:])
+        return car is not None
+
+    def in_order(self, evses: Iterable[EvseId]) -> list[EvseId]:
+        """As in `states`, so that the same events always lead to the same commands."""
+        return sorted(evses, key=self._places.__getitem__)
+
+    @property
+    def draw_a(self) -> Amps:
+        return total(self._draws_a.values())
 
     def take_refreshed(self) -> list[EvseId]:
         refreshed, self._refreshed = self._refreshed, {}
@@ -130,7 +165,7 @@ class Evses:
         site = self._context.site
         return CarsDraw(
             sure_a=total(each.car.draw_a for each in online),
-            likely_a=total(each.car.draw_a for each in self._states.values()),
+            likely_a=self.draw_a,
             possible_a=total(
                 each.budget.ceiling_a if each.may_be_rising else each.car.draw_a
                 for each in self._states.values()
@@ -180,5 +215,6 @@ class Evses:
         self._commands.forget(evse)
         self._kernel.forget(evse)
         self._chargers.configure(self._kernel.evses)
-        del self._states[evse]
+        del self._states[evse], self._draws_a[evse]
+        self._places = {name: place for place, name in enumerate(self._states)}
         self._refreshed[evse] = None

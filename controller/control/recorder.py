@@ -5,7 +5,7 @@ from dataclasses import replace
 from controller.control.bookings import Bookings
 from controller.control.chargers import Chargers
 from controller.control.context import Context
-from controller.control.evses import Evses
+from controller.control.evses import CHECKPOINT_S, Evses
 from controller.control.load_history import LoadSampler
 from controller.control.sessions import Sessions
 from controller.control.supply import SiteSupply
@@ -14,9 +14,6 @@ from controller.model.records import EvseRecord, SiteRecord, Snapshot
 from controller.model.site import EvseId
 from controller.model.views import Notice
 from controller.safety import GRID, Kernel
-
-CHECKPOINT_S = 60.0
-"""A change in energy or draw alone is stored this often. A register loses nothing in between."""
 
 
 class Recorder:

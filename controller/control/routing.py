@@ -7,6 +7,7 @@ from controller.control.cars import Cars
 from controller.control.chargers import Chargers
 from controller.control.commands import Commands
 from controller.control.context import Context
+from controller.control.evses import Evses
 from controller.control.sessions import Report, Sessions
 from controller.model import events
 from controller.model.site import EvseId
@@ -22,15 +23,20 @@ class Router:
         commands: Commands,
         sessions: Sessions,
         cars: Cars,
+        evses: Evses,
         bookings: Bookings,
     ) -> None:
         self._context, self._kernel, self._chargers = context, kernel, chargers
         self._commands, self._sessions, self._cars = commands, sessions, cars
-        self._bookings = bookings
+        self._evses, self._bookings = evses, bookings
 
     def route(self, event: events.Event) -> Sequence[EvseId]:
         """Returns the EVSEs that it may have changed."""
         match event:
+            case events.ClockRead():
+                return self._clock_read(event) if event.charger in self._chargers.links else ()
+            case events.Transaction():
+                return self._transaction(event) if event.charger in self._chargers.links else ()
             case events.Metered() | events.Answered() | events.StatusChanged() | events.CarNeeds():
                 return self._for_evse(event) if event.evse in self._chargers.outlets else ()
             case events.FaultReported():
@@ -50,6 +56,27 @@ class Router:
             case _ if event.charger in self._chargers.links:
                 return self._for_charger(event)
         return ()
+
+    def _clock_read(self, event: events.ClockRead) -> Sequence[EvseId]:
+        before = self._chargers.links[event.charger]
+        budgets = list(map(self._kernel.budget, before.evses))
+        self._kernel.observe(event)
+        same = budgets == list(map(self._kernel.budget, before.evses))
+        if self._chargers.clock_read(event):
+            self._commands.read_at(before.evses[0], self._context.clock.now_s + 3 * SAME_CLOCK_S)
+        elif same and self._chargers.links[event.charger] is before:
+            return ()
+        return before.evses
+
+    def _transaction(self, event: events.Transaction) -> Sequence[EvseId]:
+        reported = []
+        for report in self._sessions.transaction(event):
+            self._cars.take(report)
+            reported.append(report.evse)
+        is_reading = event.stage == "updated" and len(reported) == 1
+        if is_reading and self._evses.take_steady_reading(reported[0], event.transaction):
+            return ()
+        return self._chargers.links[event.charger].evses
 
     def _for_evse(
         self, event: events.Metered | events.Answered | events.StatusChanged | events.CarNeeds
@@ -80,9 +107,7 @@ class Router:
 
     def _for_charger(
         self,
-        event: events.Transaction
-        | events.ClockRead
-        | events.Connected
+        event: events.Connected
         | events.Disconnected
         | events.Booted
         | events.QuirksLearnt
@@ -91,18 +116,6 @@ class Router:
     ) -> Sequence[EvseId]:
         before = self._chargers.links[event.charger]
         match event:
-            case events.Transaction():
-                for report in self._sessions.transaction(event):
-                    self._cars.take(report)
-            case events.ClockRead():
-                budgets = list(map(self._kernel.budget, before.evses))
-                self._kernel.observe(event)
-                same = budgets == list(map(self._kernel.budget, before.evses))
-                if self._chargers.clock_read(event):
-                    later_s = self._context.clock.now_s + 3 * SAME_CLOCK_S
-                    self._commands.read_at(before.evses[0], later_s)
-                elif same and self._chargers.links[event.charger] is before:
-                    return ()
             case events.Connected() | events.Disconnected():
                 self._kernel.observe(event)
                 self._chargers.link_changed(event)

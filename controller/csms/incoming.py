@@ -57,7 +57,7 @@ class Incoming:
 
     def samples(self, meter_values: object, evse_number: int | None) -> Samples:
         evses = self.site.charger_by_id[self.station.id].evses
-        candidates = (each.phases for each in evses if evse_number in (None, each.id.number))
+        candidates = [each.phases for each in evses if evse_number in (None, each.id.number)]
         wiring = Wiring(max(candidates, default=3), len(evses) > 1, evses[0].between_lines)
         return read_samples(meter_values, wiring, self.stamp)
 

@@ -1,11 +1,12 @@
 """Turns the meter values of either version into one `Reading` in plain units."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from controller.model.events import Reading
-from controller.ocppj.fields import Payload, integer, keyword, number, table, tables
+from controller.ocppj.fields import Payload, integer, keyword, label, number, table, tables
 from controller.ocppj.stamps import Stamp
 
 _SAME_MOMENT_S = 2.0
@@ -40,6 +41,8 @@ _WHOLE = 0
 _PHASES = {"": _WHOLE, "l1": 1, "l2": 2, "l3": 3, "l1-n": 1, "l2-n": 2, "l3-n": 3}
 _BETWEEN_LINES = _PHASES | {"l1-l2": _WHOLE, "l2-l3": _WHOLE, "l3-l1": _WHOLE}
 
+_CURRENT_KEYS = frozenset((_CURRENT, phase) for phase in _PHASES.values())
+
 _Values: TypeAlias = dict[tuple[_Quantity, int], float]
 
 
@@ -48,6 +51,23 @@ class Wiring(NamedTuple):
     shares_inlet: bool
     """The station has other EVSEs, so what flows through its inlet is not this one's alone."""
     between_lines: bool = False
+
+
+class _Kind(NamedTuple):
+    """What the labels of a sample say."""
+
+    is_live: bool
+    key: tuple[_Quantity, int] | None = None
+    """None if we have no use for it."""
+    factor: float = 1.0
+    at_begin: bool = False
+    at_outlet: bool = False
+
+
+_LABELS = ("context", "measurand", "phase", "location", "format", "unit")
+_KINDS: defaultdict[Wiring, dict[tuple[object, ...], _Kind]] = defaultdict(dict)
+"""Chargers label their samples the same way in every message, so what labels mean is kept."""
+_MOST_KINDS = 256
 
 
 class Samples(NamedTuple):
@@ -89,51 +109,55 @@ def register_wh(value: object) -> float | None:
 def _gather(samples: list[Payload], wiring: Wiring, values: _Values, at_begin: _Values) -> bool:
     """Add one entry's samples to the older ones. True if any of them was taken just now."""
     live = False
-    at_outlet = set()
-    phases = _BETWEEN_LINES if wiring.between_lines else _PHASES
+    at_outlet, kinds = set(), _KINDS[wiring]
     for sample in samples:
-        context = keyword(sample.get("context"))
-        live = live or not context.startswith("transaction.")
-        if (quantity := _quantity_of(sample, context)) is None:
+        measure = table(sample.get("unitOfMeasure")) or sample
+        labels = (*map(sample.get, _LABELS), measure.get("unit"))
+        try:
+            kind = kinds[labels]
+        except (KeyError, TypeError):  # TypeError: one of them is an array or an object.
+            kind = _kind_of(labels, wiring)
+            is_plain = all(each is None or each == label(each) for each in labels)
+            if is_plain and len(kinds) < _MOST_KINDS:
+                kinds[labels] = kind
+        live = live or kind.is_live
+        if kind.key is None or (value := _value(sample, measure, kind.factor)) is None:
             continue
-        phase_name = keyword(sample.get("phase"))
-        if quantity is _CURRENT and phase_name == "n" and wiring.phases == 1:
-            quantity, phase_name = _NEUTRAL, ""
-        phase = phases.get(phase_name)
-        if phase is None or (value := _value(sample, quantity)) is None:
-            continue
-        key = (quantity, phase)
-        into = at_begin if quantity is _ENERGY and context == "transaction.begin" else values
-        location = keyword(sample.get("location"))
-        if location in ("", "outlet"):
-            at_outlet.add(key)
-        elif key in at_outlet or (location == "inlet" and wiring.shares_inlet):
-            continue
-        into[key] = value
+        if 0 <= value <= kind.key[0].most and (kind.at_outlet or kind.key not in at_outlet):
+            (at_begin if kind.at_begin else values)[kind.key] = value
+            if kind.at_outlet:
+                at_outlet.add(kind.key)
     return live
 
 
-def _quantity_of(sample: Payload, context: str) -> _Quantity | None:
-    measurand = keyword(sample.get("measurand"))
-    if not measurand and keyword(sample.get("unit")) == "a":
+def _kind_of(labels: tuple[object, ...], wiring: Wiring) -> _Kind:
+    context, measurand, phase_name, location, format_, own_unit, unit = map(keyword, labels)
+    is_live = not context.startswith("transaction.")
+    quantity = _QUANTITIES.get(measurand)
+    if not measurand and own_unit == "a":
         # Alfen names no measurand for a current, and marks its limit by a context of its own.
-        return _CURRENT if context in ("", "sample.periodic", "sample.clock", "trigger") else None
-    return _QUANTITIES.get(measurand)
+        is_measured = context in ("", "sample.periodic", "sample.clock", "trigger")
+        quantity = _CURRENT if is_measured else None
+    if quantity is _CURRENT and phase_name == "n" and wiring.phases == 1:
+        quantity, phase_name = _NEUTRAL, ""
+    phase = (_BETWEEN_LINES if wiring.between_lines else _PHASES).get(phase_name)
+    is_of_no_use = format_ == "signeddata" or (location == "inlet" and wiring.shares_inlet)
+    if quantity is None or phase is None or unit not in quantity.factors or is_of_no_use:
+        return _Kind(is_live)
+    at_begin = quantity is _ENERGY and context == "transaction.begin"
+    at_outlet = location in ("", "outlet")
+    return _Kind(is_live, (quantity, phase), quantity.factors[unit], at_begin, at_outlet)
 
 
-def _value(sample: Payload, quantity: _Quantity) -> float | None:
-    measure = table(sample.get("unitOfMeasure")) or sample
-    factor = quantity.factors.get(keyword(measure.get("unit")))
-    value = number(sample.get("value"))
-    if factor is None or value is None or keyword(sample.get("format")) == "signeddata":
+def _value(sample: Payload, measure: Payload, factor: float) -> float | None:
+    if (value := number(sample.get("value"))) is None:
         return None
     if measure.get("multiplier"):
         exponent = integer(measure["multiplier"])
         if exponent is None or abs(exponent) > 12:
             return None
         value = value * 10**exponent if exponent > 0 else value / 10**-exponent
-    value *= factor
-    return value if 0 <= value <= quantity.most else None
+    return value * factor
 
 
 def _total(values: _Values, quantity: _Quantity, wiring: Wiring) -> float | None:
@@ -145,7 +169,7 @@ def _total(values: _Values, quantity: _Quantity, wiring: Wiring) -> float | None
 
 
 def _reading(values: _Values, wiring: Wiring, first_register_wh: float | None) -> Reading | None:
-    if not any(quantity is _CURRENT for quantity, _ in values):
+    if _CURRENT_KEYS.isdisjoint(values):
         # An export of 0 A says nothing about what is drawn.
         values = values | {
             (_CURRENT, phase): current_a

@@ -56,11 +56,13 @@ def total(currents: Iterable[Amps]) -> Amps:
 
 
 def highest(a: Amps, b: Amps) -> Amps:
-    return (max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2]))
+    (a1, a2, a3), (b1, b2, b3) = a, b  # Three times as fast as `max`.
+    return (b1 if b1 > a1 else a1, b2 if b2 > a2 else a2, b3 if b3 > a3 else a3)
 
 
 def lowest(a: Amps, b: Amps) -> Amps:
-    return (min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]))
+    (a1, a2, a3), (b1, b2, b3) = a, b
+    return (b1 if b1 < a1 else a1, b2 if b2 < a2 else a2, b3 if b3 < a3 else a3)
 
 
 def imbalance_a(load: Amps) -> float:

@@ -18,9 +18,6 @@ from controller.model.views import (
     SiteView,
 )
 
-REST_PER_VIEW = 100
-"""A task that views the whole site waits this many times as long, to spare a large site."""
-
 
 class Inbox(Protocol):
     """For the edges that report facts: chargers and meters."""
@@ -67,6 +64,13 @@ class Controller(Inbox, Protocol):
 
     async def past_actions(self, limit: int) -> Sequence[Notice]:
         """The latest actions, newest first."""
+
+
+class Overseen(Controller, Protocol):
+    """For a task that keeps looking at the whole site, and is in no hurry."""
+
+    async def view_in_turns(self) -> tuple[SiteView, float]:
+        """A view that holds up no charger's reply, and the seconds to wait before the next."""
 
 
 Desk = Controller

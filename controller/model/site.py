@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from controller.model.alerts import AlertSettings
 from controller.model.backend import BackendSettings, Upstream
 from controller.model.bill import PeakSettings, SolarSettings
-from controller.model.currents import LINE_NAMES, LOWEST_OFFER_A, Amps, on_lines, total
+from controller.model.currents import LINE_NAMES, LOWEST_OFFER_A, ZERO, Amps, minus, on_lines, total
 from controller.model.dimming import DimmingSettings
 from controller.model.network import Network
 from controller.model.quirks import ProfileForm
@@ -214,14 +214,31 @@ class Site:
 
     def load(self, currents_a: Iterable[tuple[Evse, float]]) -> Load:
         """For EVSEs that each draw up to a current on all their lines."""
-        draws = [(evse, on_lines(each_a, evse.lines)) for evse, each_a in currents_a if each_a]
-        sums_a = total(draw_a for _, draw_a in draws)
-        between_a = total(draw_a for evse, draw_a in draws if evse.between_lines)
+        return self._load_of(*_sums_a(currents_a))
+
+    def _load_of(self, sums_a: Amps, between_a: Amps) -> Load:
         total_a = sum(sums_a) - self.network.saved_total_a(between_a)
         return Load(self.network.most_a(sums_a, between_a), total_a)
 
     def fallback_load(self, evses: Iterable[Evse]) -> Load:
         return self.load((evse, evse.fallback_a) for evse in evses)
+
+    def fallbacks_beside(self, evse: Evse, circuit: str | None = None) -> Load:
+        """The other EVSEs' fallbacks, at the grid connection or in one of its circuits."""
+        sums_a, between_a = self._fallback_sums_a[circuit]
+        if evse.fallback_a and evse.id in self.evses:
+            own_a = on_lines(evse.fallback_a, evse.lines)
+            sums_a = minus(sums_a, own_a)
+            between_a = minus(between_a, own_a) if evse.between_lines else between_a
+        return self._load_of(sums_a, between_a) if any(sums_a) else _NO_LOAD
+
+    @cached_property
+    def _fallback_sums_a(self) -> Mapping[str | None, tuple[Amps, Amps]]:
+        kept = [evse for evse in self.evses.values() if evse.fallback_a]
+        return {
+            name: _sums_a((e, e.fallback_a) for e in kept if name is None or name in e.circuits)
+            for name in (None, *(circuit.id for circuit in self.circuits))
+        }
 
     @cached_property
     def _token_by_id(self) -> Mapping[str, Token]:
@@ -249,3 +266,13 @@ class Site:
         token = self.token(id_token)
         is_open = self.ocpp.authorize == "free" or bool(charger and charger.backend)
         return not token.blocked if token else is_open
+
+
+_NO_LOAD = Load(ZERO, 0.0)
+
+
+def _sums_a(currents_a: Iterable[tuple[Evse, float]]) -> tuple[Amps, Amps]:
+    """On each line: of all these EVSEs, and of those between two lines."""
+    draws = [(evse, on_lines(each_a, evse.lines)) for evse, each_a in currents_a if each_a]
+    sums_a = total(draw_a for _, draw_a in draws)
+    return sums_a, total(draw_a for evse, draw_a in draws if evse.between_lines)

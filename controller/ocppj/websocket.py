@@ -7,6 +7,7 @@ one read of 256 kB holds before anything can object, and counts no traffic but p
 import asyncio
 import logging
 import ssl
+import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -37,6 +38,16 @@ _LONGEST_REASON_BYTES = 120
 NO_LOG = logging.Logger("websockets", logging.CRITICAL)
 
 
+class _ReadBuffer(threading.local):
+    """What is read is copied out at once, so all the connections of one event loop share it."""
+
+    def __init__(self) -> None:
+        self.data = bytearray(_READ_BYTES)
+
+
+_READ_BUFFER = _ReadBuffer()
+
+
 class Listener(Protocol):
     """Whoever uses an open websocket."""
 
@@ -64,7 +75,6 @@ class Websocket(asyncio.BufferedProtocol, ABC):
         self.tls = tls
         self.close_reason: str | None = None
         self._websocket = websocket
-        self._buffer = bytearray(_READ_BYTES)
         self._handshake_bytes = 0
         self._listener: Listener | None = None
         self._throttle = Throttle(self._loop.time())
@@ -134,7 +144,7 @@ class Websocket(asyncio.BufferedProtocol, ABC):
         self._transport = cast(asyncio.Transport, transport)
 
     def get_buffer(self, sizehint: int) -> bytearray:
-        return self._buffer
+        return _READ_BUFFER.data
 
     def buffer_updated(self, nbytes: int) -> None:
         if self.close_reason is not None:
@@ -144,7 +154,7 @@ class Websocket(asyncio.BufferedProtocol, ABC):
             if self._handshake_bytes > MAX_HANDSHAKE_BYTES:
                 self._handshake_too_large()
                 return
-        data = bytes(self._buffer[:nbytes])
+        data = bytes(_READ_BUFFER.data[:nbytes])
         try:
             self._receive(self.tls.decrypt(data) if self.tls else data)
         except EOFError:

@@ -3,10 +3,12 @@
 import asyncio
 import contextlib
 import math
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import datetime
+from itertools import islice
 
 import structlog
 
@@ -41,6 +43,9 @@ _REST_PER_DECISION = 3.0
 """After a decision, wait this many times its length, so that a burst of events needs few."""
 _LONGEST_REST_S = 0.25
 _VIEW_AGE_S = 0.5
+_VIEWS_PER_TURN = 25
+_REST_PER_VIEW = 100
+"""A task that views the whole site waits this many times as long, to spare a large site."""
 _PLAN_WAIT_S = 1.0
 
 
@@ -91,9 +96,22 @@ class CoreRunner:
     def view(self) -> SiteView:
         now_s = self._clocks.steady_s()
         if self._view is None or now_s - self._view[0] > _VIEW_AGE_S:
-            view = self._now().views.site()
-            self._view = now_s, replace(view, alarms=tuple(map(self.mark_alarm, view.alarms)))
+            self._view = now_s, self._marked(self._now().views.site())
         return self._view[1]
+
+    async def view_in_turns(self) -> tuple[SiteView, float]:
+        evses: list[EvseView] = []
+        took_s, waiting = 0.0, self._now().views.each_evse()
+        while True:
+            began_s = time.thread_time()
+            evses += (more := list(islice(waiting, _VIEWS_PER_TURN)))
+            took_s += time.thread_time() - began_s
+            if len(more) < _VIEWS_PER_TURN:
+                return self._marked(self._now().views.site(evses)), _REST_PER_VIEW * took_s
+            await asyncio.sleep(0)
+
+    def _marked(self, view: SiteView) -> SiteView:
+        return replace(view, alarms=tuple(map(self.mark_alarm, view.alarms)))
 
     def forget_view(self) -> None:
         """Have the next view made afresh, so that it shows an action."""

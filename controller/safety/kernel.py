@@ -105,7 +105,7 @@ class Kernel:
                 ledger = self._ledgers[evidence.evse]
                 counted = ledger.budget
                 ledger.take(evidence, self._now_s)
-                self._recount(ledger, counted)
+                self._add_up(ledger, counted)
 
     def forget(self, evse: EvseId) -> None:
         """Drop an EVSE that has left the site file, and is known to draw nothing any more."""
@@ -253,13 +253,17 @@ class Kernel:
 
     # Bookkeeping
 
-    def _recount(self, ledger: Ledger, counted: Budget | None = None) -> None:
-        """Bring one ledger up to date, and the sum that held its budget as `counted`."""
-        counted = counted or ledger.budget
+    def _recount(self, ledger: Ledger) -> None:
+        counted = ledger.budget
         ledger.update(self._now_s)
-        rise_a = minus(ledger.budget.ceiling_a, counted.ceiling_a)
-        self.ceilings.add(ledger.wiring, rise_a)
-        self._free(highest(minus(ZERO, rise_a), ZERO))
+        self._add_up(ledger, counted)
+
+    def _add_up(self, ledger: Ledger, counted: Budget) -> None:
+        """Bring the sums up to date, which held this ledger's budget as `counted`."""
+        if ledger.budget.ceiling_a != counted.ceiling_a:
+            rise_a = minus(ledger.budget.ceiling_a, counted.ceiling_a)
+            self.ceilings.add(ledger.wiring, rise_a)
+            self._free(highest(minus(ZERO, rise_a), ZERO))
 
     def _free(self, current_a: Amps) -> None:
         if self._freed is not None and current_a != ZERO:

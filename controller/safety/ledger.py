@@ -119,7 +119,7 @@ class Ledger:
     @property
     def floor_a(self) -> float:
         listed_a = 0.0 if self.retired else self.wiring.fallback_a
-        return max(listed_a, self.default_a or 0.0, *(each.fallback_a for each in self.grants))
+        return max(listed_a, self.default_a or 0.0, *[each.fallback_a for each in self.grants])
 
     @property
     def fallback_a(self) -> float:
@@ -156,17 +156,18 @@ class Ledger:
         # During a transaction `suspect` has listed the full current, until a grant is accepted.
         return not (self.online and (self.out_of_service or self.transaction))
 
+    def _peak_a(self, current_a: float, lines: tuple[int, ...]) -> Amps:
+        return on_lines(current_a + self.overdraw_a, lines) if current_a else ZERO
+
     def update(self, now_s: float) -> None:
         """Work out `budget` afresh."""
         wiring, settled_s = self.wiring, now_s + self.ocpp.settle_s
-        self.grants = tuple(each for each in self.grants if now_s < self._counts_until_s(each))
+        self.grants = tuple([each for each in self.grants if now_s < self._counts_until_s(each)])
         live = [each for each in self.grants if now_s < self._lapses_s(each)]
-        ungranted = Grant(wiring.max_a if self._is_unrestrained() else self.floor_a, wiring.lines)
-        ceiling_a = ZERO
-        for each in (ungranted, *live):
-            if each.current_a:
-                peak_a = on_lines(each.current_a + self.overdraw_a, each.lines)
-                ceiling_a = highest(ceiling_a, peak_a)
+        floor_a = self.floor_a
+        ceiling_a = self._peak_a(wiring.max_a if self._is_unrestrained() else floor_a, wiring.lines)
+        for each in live:
+            ceiling_a = highest(ceiling_a, self._peak_a(each.current_a, each.lines))
         if max(ceiling_a) < self._allowed_a:
             self._lowered_s = now_s
         self._allowed_a = max(ceiling_a)
@@ -177,7 +178,7 @@ class Ledger:
         self.budget = Budget(
             ceiling_a=highest(ceiling_a, self.excess_a),
             allowed_a=self._allowed_a,
-            floor_a=self.floor_a,
+            floor_a=floor_a,
             fallback_a=self.fallback_a,
             overdraw_a=self.overdraw_a,
             excess_a=self.excess_a,
@@ -237,6 +238,9 @@ class Ledger:
 
     def take(self, evidence: EvseEvidence, now_s: float) -> None:
         match evidence:
+            case Measured():
+                self._measured(evidence, now_s)
+                return
             case TransactionBegan(_, transaction, at_s):
                 self.transaction, self.empty = transaction, False
                 self.car, self.overdraw_a = CarLines(self.wiring.lines, started_s=now_s), 0.0
@@ -251,8 +255,6 @@ class Ledger:
                 self.empty, self.out_of_service = empty, out_of_service
                 if empty:
                     self._vacate({each.transaction for each in self.grants}, now_s)
-            case Measured():
-                self._measured(evidence, now_s)
             case Answered(_, serial, outcome) if serial in self.pending:
                 self._answered(self.pending.pop(serial), outcome is Outcome.ACCEPTED, now_s)
             case SwitchRefused():
@@ -263,6 +265,7 @@ class Ledger:
                 if lease_holds is not None:
                     self.ignores_lease = not lease_holds
                 self._suspect_if_unrestrained()
+        self.update(now_s)
 
     def _vacate(self, transactions: set[str | None], now_s: float) -> None:
         self._drop(transactions)
@@ -308,16 +311,27 @@ class Ledger:
         """What a car is seen to draw counts, whatever it was allowed."""
         if reading.at_s < max(self._lowered_s, self.measured_s or -math.inf):
             return
+        before = self._changed_by_readings()
         self.measured_s = reading.at_s
         if self.transaction:
             self.car.measured(reading, self.wiring, self.ocpp.settle_s)
             self.grants = tuple(map(self._on_the_cars_lines, self.grants))
         self.excess_a, self._excess_until_s = ZERO, math.inf
-        self.update(now_s)
+        # Most readings change nothing, and a large site has hundreds of them in a second.
+        if before != self._changed_by_readings() or now_s >= self.budget.changes_s:
+            self.update(now_s)
         drawn_a, allowed_a = reading.current_a, self._allowed_a
         if drawn_a < DRAWING_A or drawn_a <= allowed_a + tolerance_a(allowed_a):
             return
-        granted_a = allowed_a - self.overdraw_a
+        self._overdrawn(drawn_a, now_s)
+        self.update(now_s)
+
+    def _changed_by_readings(self) -> object:
+        ends_s = list(map(self._counts_until_s, self.grants))
+        return self.grants, ends_s, self.car.seen, self.car.budgeted, self.excess_a
+
+    def _overdrawn(self, drawn_a: float, now_s: float) -> None:
+        granted_a = self._allowed_a - self.overdraw_a
         if self.transaction and drawn_a <= granted_a * (1 + _SLIGHT_OVERDRAW):
             self.overdraw_a = drawn_a - granted_a
             return
@@ -331,7 +345,8 @@ class Ledger:
 
     def _on_the_cars_lines(self, grant: Grant) -> Grant:
         is_the_cars = grant.transaction == self.transaction and not grant.outlives
-        return replace(grant, lines=self.car.budgeted) if is_the_cars else grant
+        moves = is_the_cars and grant.lines != self.car.budgeted
+        return replace(grant, lines=self.car.budgeted) if moves else grant
 
     def _distrust(self, drawn_a: float, now_s: float) -> None:
         """A charger that draws without a grant, or past a lease, is expected to do so again."""

@@ -6,11 +6,10 @@ from types import MappingProxyType
 
 from controller.model.currents import EPSILON_A, LINES, ZERO, Amps, minus
 from controller.model.problem import Job
-from controller.model.site import Evse, Load, Site
+from controller.model.site import Evse, Site
 from controller.model.supply import Supply
 
 _NO_CIRCUITS: Mapping[str, Amps] = MappingProxyType({})
-_NO_LOAD = Load(ZERO, 0.0)
 _ROOM_TO_GROW_A = 2.0
 
 
@@ -75,15 +74,11 @@ def turned_down_to_fit(
 
 def _alone_on_site_a(site: Site, evse: Evse, lines: tuple[int, ...]) -> float:
     """The most that fits the site file's limits, beside the other chargers' fallbacks."""
-    others = [each for each in site.evses.values() if each.fallback_a and each.id != evse.id]
-    kept = site.fallback_load(others) if others else _NO_LOAD
+    kept = site.fallbacks_beside(evse)
     rooms_a = [minus(site.line_limit_a, kept.line_a)]
     for circuit in site.circuits:
         if circuit.id in evse.circuits:
-            behind = (each for each in others if circuit.id in each.circuits)
-            rooms_a.append(
-                minus(circuit.limit_a, site.fallback_load(behind).line_a if others else ZERO)
-            )
+            rooms_a.append(minus(circuit.limit_a, site.fallbacks_beside(evse, circuit.id).line_a))
     power_kw = math.inf if site.power_limit_kw is None else site.power_limit_kw
     total_a = (power_kw * 1000 / site.voltage_v - kept.total_a) / site.in_phase(evse)
     return _alone_a(lines, rooms_a, total_a, site.imbalance_limit_a or math.inf, ZERO)
@@ -97,7 +92,7 @@ def _alone_a(
     base_a: Amps,
 ) -> float:
     """The most that one car can add on its lines."""
-    most_a = min(total_a / len(lines), *(room_a[line] for room_a in rooms_a for line in lines))
+    most_a = min(total_a / len(lines), *[room_a[line] for room_a in rooms_a for line in lines])
     if len(lines) == 3 or imbalance_limit_a == math.inf:
         return most_a
     lead_a = max(base_a[n] for n in lines) - min(base_a[n] for n in LINES if n not in lines)

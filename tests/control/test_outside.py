@@ -61,7 +61,7 @@ def test_a_line_is_relieved_at_once_though_a_car_leaves_part_of_its_grant_unused
     rig = started(site_of(charger("A", max_a=32.0), limit_a=40, meter=meter))
     rig.poll_meter(1.0)
     rig.run(5)
-    rig.plug("A", 60, max_a=16, reaction_s=1)
+    rig.plug("A", 60, max_a=16, reaction_s=1, tells_needs=False)
     rig.run(120)
     assert (rig.view("A").budget_a[0], rig.draw_a("A")) == (32, 16)
     rig.meter.set_building(rig.now, (30, 0, 0))

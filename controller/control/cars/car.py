@@ -1,7 +1,8 @@
 """What has been learnt of the car in a session. After a restart it is learnt again."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import NamedTuple
 
 from controller.model.currents import ZERO, Amps, tolerance_a
@@ -12,9 +13,9 @@ _REST_WAKES = 5
 _LONGEST_REST_WAKES = 60
 
 
-def uses_all(drawn_a: float, offered_a: float) -> bool:
-    """Cars keep a little below what they are offered."""
-    return drawn_a >= offered_a - max(0.5, 0.05 * offered_a)
+def all_of_a(offered_a: float) -> float:
+    """A car that draws this uses all of its offer: cars keep a little below that."""
+    return offered_a - max(0.5, 0.05 * offered_a)
 
 
 class CarFacts(NamedTuple):
@@ -97,6 +98,11 @@ class Car:
     """Its charger has held it back at some time."""
 
     @property
+    def learnt(self) -> object:
+        """A value that changes whenever any field does."""
+        return _EVERY_FIELD(self)
+
+    @property
     def stopped_itself(self) -> bool:
         held = self.flow in (Flow.HELD_BY_CHARGER, Flow.NO_CAR)
         return self.drew and self.idle_since_s is not None and not held
@@ -131,7 +137,7 @@ class Car:
 
     def takes(self, level_a: float, offered_a: float, dead_band_a: float, *, exact: bool) -> None:
         """Learn how much of an offer it uses."""
-        if uses_all(level_a, offered_a):
+        if level_a >= all_of_a(offered_a):
             if level_a > self.takes_a + tolerance_a(level_a):
                 self.takes_a = self.cap_a = math.inf
             return
@@ -142,3 +148,6 @@ class Car:
         cap_a = cap_for_a(self.takes_a)
         if exact and repeated and cap_a <= min(self.cap_a, offered_a) - dead_band_a:
             self.cap_a = cap_a
+
+
+_EVERY_FIELD = attrgetter(*(each.name for each in fields(Car)))

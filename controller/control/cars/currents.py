@@ -57,8 +57,10 @@ def by_line(reading: Reading, level: Level, wiring: Evse, lines: tuple[int, ...]
     if level.phases is not None:
         for named in (wiring.lines, (0, 1, 2)):
             if all(phase < len(named) and named[phase] in lines for phase in level.phases):
-                measured_a = dict(zip(named, reading.phase_a, strict=False))
-                return amps(measured_a.get(line) or 0.0 for line in (0, 1, 2))
+                measured_a = [0.0, 0.0, 0.0]
+                for line, current_a in zip(named, reading.phase_a, strict=False):
+                    measured_a[line] = current_a or 0.0
+                return amps(measured_a)
     return on_lines(level.current_a, lines)
 
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 from controller.control.cars import currents
-from controller.control.cars.car import Car, CarFacts, Meter, RegisterMark, uses_all
+from controller.control.cars.car import Car, CarFacts, Meter, RegisterMark, all_of_a
 from controller.control.chargers import Chargers
 from controller.control.commands import Commands, Sent
 from controller.control.context import Context
@@ -35,6 +35,7 @@ class Cars:
         self._commands, self._sessions = commands, sessions
         self._cars: defaultdict[EvseId, Car] = defaultdict(Car)
         self._meters: defaultdict[EvseId, Meter] = defaultdict(Meter)
+        self._reviewed: dict[EvseId, object] = {}
 
     def restore(self, record: EvseRecord) -> None:
         if record.session and any(record.draw_a):
@@ -44,6 +45,7 @@ class Cars:
     def forget(self, evse: EvseId) -> None:
         self._cars.pop(evse, None)
         self._meters.pop(evse, None)
+        self._reviewed.pop(evse, None)
 
     def booted(self, evse: EvseId) -> None:
         self._car(evse).drew = False
@@ -221,7 +223,24 @@ class Cars:
             names_phases=meter.names_phases,
             was_held=car.was_held,
         )
+        self._reviewed[evse] = car.learnt
         return facts, self._context.clock.next_of(moments_s)
+
+    def with_steady_reading(self, evse: EvseId, facts: CarFacts) -> CarFacts | None:
+        """The last review's facts with the latest reading. None: a review may find more."""
+        car, meter, sent = self._cars[evse], self._meters[evse], self._commands[evse]
+        is_steady = (
+            facts.has_meter
+            and facts.measured_s >= sent.changed_s
+            and facts.names_phases == meter.names_phases
+            and car.idle_since_s is None
+            and car.learnt == self._reviewed[evse]
+            and facts.draw_a == self._draw_a(car, meter, self._kernel.budget(evse), sent)
+        )
+        if not is_steady:
+            return None
+        # As `_replace`, which takes four times as long.
+        return CarFacts._make((*facts[:2], meter.current_a, meter.at_s, *facts[4:]))
 
     def _tell_session(self, evse: EvseId, car: Car, session: Session) -> None:
         """A car is ready once it has had its energy, or for as long as it is full."""
@@ -292,12 +311,9 @@ class Cars:
             if says_so or self._context.clock.now_s >= self._assumed_drawing_s(meter, sent):
                 held = car.flow in _NOT_DRAWING
                 return ZERO if held else on_lines(expected_a, budget.lines_in_use)
-        measured_a = amps(each_a * (each_a >= DRAWING_A) for each_a in meter.current_a)
-        if sent.failing and budget.allowed_a > expected_a:
-            return measured_a
+        all_a = math.inf if sent.failing and budget.allowed_a > expected_a else all_of_a(expected_a)
         return amps(
-            expected_a if each_a and uses_all(each_a, expected_a) else each_a
-            for each_a in measured_a
+            [0.0 if a < DRAWING_A else expected_a if a >= all_a else a for a in meter.current_a]
         )
 
     def _offered_a(self, budget: Budget, sent: Sent) -> float:

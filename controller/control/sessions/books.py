@@ -88,6 +88,8 @@ class Books:
             mean = (earlier_kwh * (mean or 0.0) + more_kwh * price) / (earlier_kwh + more_kwh)
         if price is not None:
             cost = (cost or 0.0) + more_kwh * price
+        if count is session.energy and cost == session.cost:
+            return session
         return session._replace(energy=count, cost=cost, estimate_per_kwh=mean)
 
     def _check_default_held(self, evse: EvseId, session: Session, stamp_s: float) -> None:

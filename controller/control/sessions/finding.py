@@ -46,9 +46,10 @@ class Finder:
             self._unplaced[event.charger] = [*waiting[1 - _MOST_UNPLACED :], event]
         if evse is None or evse not in link.evses:
             return []
+        if not waiting:
+            return [(evse, event)]
         waited = [each for each in waiting if each.transaction == event.transaction]
-        if waited:
-            self._unplaced[event.charger] = [each for each in waiting if each not in waited]
+        self._unplaced[event.charger] = [each for each in waiting if each not in waited]
         return [(evse, each) for each in (*waited, event)]
 
     def ends_placed_by_status(self, charger: str) -> list[tuple[EvseId, Transaction]]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 from controller.control.context import Context
@@ -59,6 +60,19 @@ class Session(NamedTuple):
 
 
 _STORED = Session._fields[: Session._fields.index("heard_s")]
+_BUT_ENERGY = attrgetter(
+    *(name for name in Session._fields if name not in ("energy", "cost", "estimate_per_kwh"))
+)
+
+
+def differs_in_energy_alone(site: Site, was: Session | None, session: Session | None) -> bool:
+    """It is the same session, and has not just had the last of its energy."""
+    if was is None or session is None:
+        return False
+    return was is session or (
+        _BUT_ENERGY(was) == _BUT_ENERGY(session)
+        and (remaining_kwh(site, was) > 0) == (remaining_kwh(site, session) > 0)
+    )
 
 
 def as_record(session: Session, wiring: Evse) -> records.Session:

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import starmap
 from typing import NamedTuple
 
 from controller.control.chargers import Chargers
@@ -67,7 +68,7 @@ class Tracker:
     # Events
 
     def transaction(self, event: Transaction) -> Iterator[Report]:
-        return (self._transaction(evse, each) for evse, each in self._finder.place(event))
+        return starmap(self._transaction, self._finder.place(event))
 
     def metered(self, event: Metered) -> Report:
         """A reading that names no transaction belongs to the outlet's session."""
@@ -347,7 +348,8 @@ def _has_had_its_energy(session: Session) -> bool:
 def _shows_car(event: Transaction) -> bool:
     if event.stage != "updated":
         return event.stage == "started"
+    if event.flow not in (None, Flow.NO_CAR):
+        return True
     reading = event.reading or Reading()
     currents_a = [each for each in (*reading.phase_a, reading.current_a) if each]
-    draws = max(currents_a, default=0.0) >= DRAWING_A or (reading.power_w or 0.0) >= _DRAWING_W
-    return draws or event.flow not in (None, Flow.NO_CAR)
+    return max(currents_a, default=0.0) >= DRAWING_A or (reading.power_w or 0.0) >= _DRAWING_W

@@ -1,10 +1,9 @@
 """Keeps track of how far apart the lines can get while cars start and stop."""
 
-from collections.abc import Collection
 from itertools import permutations
 
 from controller.control.steering.evse_demand import Skew
-from controller.model.currents import EPSILON_A, LINES, ZERO, Amps, minus, plus, total
+from controller.model.currents import EPSILON_A, LINES, ZERO, Amps, minus, plus
 
 _PAIRS = tuple(permutations(LINES, 2))
 
@@ -16,16 +15,14 @@ class Balance:
     limit of every other line's low.
     """
 
-    def __init__(self, limit_a: float, base_a: Amps, skews: Collection[Skew]) -> None:
-        self._limit_a = limit_a + EPSILON_A
-        self._low_a = plus(base_a, total(each.low_a for each in skews))
-        self._high_a = plus(base_a, total(each.high_a for each in skews))
-        self._expected_a = plus(base_a, total(each.expected_a for each in skews))
+    def __init__(self, limit_a: float, base_a: Amps, cars: Skew) -> None:
+        self._limit_a, self._base_a = limit_a + EPSILON_A, base_a
+        self.update(cars)
 
-    def update(self, before: Skew, after: Skew) -> None:
-        self._low_a = plus(self._low_a, minus(after.low_a, before.low_a))
-        self._high_a = plus(self._high_a, minus(after.high_a, before.high_a))
-        self._expected_a = plus(self._expected_a, minus(after.expected_a, before.expected_a))
+    def update(self, cars: Skew) -> None:
+        self._low_a = plus(self._base_a, cars.low_a)
+        self._high_a = plus(self._base_a, cars.high_a)
+        self._expected_a = plus(self._base_a, cars.expected_a)
 
     def allows_rise(self, lines: tuple[int, ...], higher_a: Amps) -> bool:
         """Whether a car on these lines may draw more, which adds `higher_a` to the highs."""

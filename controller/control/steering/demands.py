@@ -8,8 +8,9 @@ from controller.control.commands import Commands
 from controller.control.context import Context
 from controller.control.evses import Evses, EvseState
 from controller.control.steering import evse_demand
-from controller.control.steering.evse_demand import Demand
+from controller.control.steering.evse_demand import NO_DEMAND, Demand
 from controller.control.steering.jobs import Trial, job_for
+from controller.control.steering.totals import Totals
 from controller.model.currents import Amps
 from controller.model.site import Evse, EvseId
 
@@ -26,6 +27,9 @@ class Demands:
         self._demands: dict[EvseId, Demand] = {}
         self.by_evse: Mapping[EvseId, Demand] = self._demands
         self.states = evses.states
+        self.in_order = evses.in_order
+        self.totals = Totals()
+        self._refreshed: set[EvseId] = set()
         self.trials: dict[EvseId, Trial] = {}
         self.overloaded = False
         """The ceilings add up to more than some limit."""
@@ -36,7 +40,7 @@ class Demands:
 
     def refresh(self, evse: EvseId) -> EvseState:
         """Bring an EVSE up to date. What has to be planned or sent follows from what changed."""
-        was, before = self.states.get(evse), self._demands.get(evse, Demand())
+        was, before = self.states.get(evse), self._demands.get(evse, NO_DEMAND)
         state = self._evses.refresh(evse)
         if state.session and self._can_steer(state):
             job = job_for(self._context, state, state.session, self.trials.get(evse))
@@ -44,6 +48,8 @@ class Demands:
         else:
             after = evse_demand.unsteerable(state)
         self._demands[evse] = after
+        self._refreshed.add(evse)
+        self.totals.change(was or state, before, state, after)
         if was is None or _for_the_plan(was, before) != _for_the_plan(state, after):
             self.outdate_plan()
         elif _for_the_allocation(before) != _for_the_allocation(after):
@@ -51,6 +57,10 @@ class Demands:
         elif _for_the_steps(was, before) != _for_the_steps(state, after):
             self.step_is_due = True
         return state
+
+    def take_refreshed(self) -> set[EvseId]:
+        refreshed, self._refreshed = self._refreshed, set()
+        return refreshed
 
     def due_s(self, evse: EvseState) -> list[float]:
         slow_s = evse.sent.pending_since_s + _SLOW_ANSWER_S
@@ -60,8 +70,8 @@ class Demands:
         self.plan_is_outdated = self.allocation_is_outdated = self.step_is_due = True
 
     def forget(self, evse: EvseId) -> None:
+        self.totals.remove(self.states[evse], self._demands.pop(evse))
         self._evses.forget(evse)
-        del self._demands[evse]
         self.outdate_plan()
 
     def grant(

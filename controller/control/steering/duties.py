@@ -42,6 +42,9 @@ class Duties:
         self._context, self._kernel, self._commands = context, kernel, commands
         self._sessions, self._demands = sessions, demands
         self._warnings: dict[EvseId, Warnings] = {}
+        self._unfinished: set[EvseId] = set()
+        """Those that had a duty left, now or later, after the last decision."""
+        self._looked_at_all_for: object = None
 
     def warnings(self, evse: EvseId) -> Warnings:
         return self._warnings.get(evse) or Warnings()
@@ -51,7 +54,7 @@ class Duties:
         sent = evse.sent
         if not (evse.disobeys or sent.failing):
             self._warnings.pop(evse.id, None)
-        if sent.pending or not evse.link.online or evse.outlet.retired:
+        if not _is_reachable(evse):
             return []
         moments_s = [sent.read_at_s, self._remote_start_s(evse), self._default_s(evse)]
         if sent.failing:
@@ -62,6 +65,15 @@ class Duties:
         if evse.disobeys:
             moments_s.append(self.warnings(evse.id).at_s + self._between_warnings_s)
         return moments_s
+
+    def to_look_at(self) -> list[EvseId]:
+        """The EVSEs that can be sent something now, and may have a duty."""
+        demands, states = self._demands, self._demands.states
+        names = self._unfinished | demands.take_refreshed()
+        if (basis := (self._kernel.lease_end_s, demands.overloaded)) != self._looked_at_all_for:
+            names, self._looked_at_all_for = set(states), basis
+        self._unfinished = {n for n in names if n in states and _is_reachable(states[n])}
+        return demands.in_order(self._unfinished)
 
     def before_steps(self, evses: list[EvseId], allocation: Allocation) -> None:
         """Close idle chargers, and go after those that are out of hand."""
@@ -104,6 +116,8 @@ class Duties:
             elif now_s >= evse.sent.read_at_s:
                 self._commands.read_meter(name)
             else:
+                if not due and min(self.due_s(evse)) == math.inf:
+                    self._unfinished.discard(name)
                 continue
             self._demands.refresh(name)
         return False
@@ -248,6 +262,10 @@ class Duties:
             self._context.journal.note(
                 "charging_stopped", evse.id, session=evse.session.id, reason=f"remote stop: {cause}"
             )
+
+
+def _is_reachable(evse: EvseState) -> bool:
+    return evse.link.online and not (evse.sent.pending or evse.outlet.retired)
 
 
 def _known_draw_a(evse: EvseState) -> Amps:

@@ -28,6 +28,9 @@ class Demand(NamedTuple):
     job: Job | None = None
 
 
+NO_DEMAND = Demand()
+
+
 def unsteerable(evse: EvseState) -> Demand:
     budget, skew_a = evse.budget, _unbalanced(evse.car.draw_a)
     # An empty charger that is about to take its default blocks starts, but stops nobody.

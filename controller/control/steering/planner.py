@@ -53,8 +53,8 @@ class Steering:
         """What the peak cap and the sun did to that problem."""
         self.put_back: frozenset[str] = frozenset()
         """The sessions whose drivers' urgent claims give way to other cars."""
-        self.expected = Loads()
-        """The ceilings once the commands under way have taken effect, as of the last decision."""
+        self.expected = self._demands.totals.expected
+        """The ceilings once the commands under way have taken effect."""
         self._awaiting_price: frozenset[str] = frozenset()
         self._planned_for: object = None
         self._allocated_for: object = None
@@ -131,13 +131,10 @@ class Steering:
         demands, limits = self._demands, self._kernel.limits
         searches = may_search and demands.plan_is_outdated and not self._searching
         demands.overloaded = self._kernel.ceilings.any_exceeded(limits) is not None
-        reachable = []
-        for name, evse in list(demands.states.items()):
-            if evse.sent.pending:
-                if demands.overloaded or not demands.by_evse[name].steerable:
-                    demands.refresh(name)
-            elif evse.link.protocol and not evse.outlet.retired:
-                reachable.append(name)
+        for name in demands.in_order(demands.totals.unanswered):
+            if demands.overloaded or not demands.by_evse[name].steerable:
+                demands.refresh(name)
+        reachable = self._duties.to_look_at()
         self._duties.before_steps(reachable, self.allocation)
 
         skew_a, search = self._supply.building_skew_a, None
@@ -157,7 +154,6 @@ class Steering:
         stepper = Stepper(self._context, demands, limits, skew_a, self._planned_cuts())
         if stepper.step(self.allocation) and self._may_pause_heavy_line:
             self._may_pause_heavy_line = not stepper.pause_heavy_line()
-        self.expected = stepper.expected
         unfinished = self._duties.after_steps(reachable)
         demands.step_is_due = False
         return search, unfinished
@@ -215,11 +211,9 @@ class Steering:
         self._context.journal.alarm("overload", "site", limit and message[0].upper() + message[1:])
 
     def _present_problem(self, booked: Iterable[Job]) -> Problem:
-        site, demands = self._context.site, self._demands
-        fixed = Loads((evse.wiring, each.fixed_a) for evse, each in demands)
+        site, fixed = self._context.site, self._demands.totals.fixed
         self._fixed_is_too_much = fixed.any_exceeded(self._kernel.limits) is not None
-        stopped_a = total(each.skew.stopped_a for each in self.demands.values())
-        base_a = plus(self._supply.building_skew_a, stopped_a)
+        base_a = plus(self._supply.building_skew_a, self._demands.totals.skew.stopped_a)
         room = self.problem(self._supply.ahead(), fixed, (), base_a)
         jobs = [
             turned_down_to_fit(

@@ -1,6 +1,8 @@
 """Moves the site towards an allocation: break before make, and never out of balance."""
 
+import math
 from collections.abc import Mapping
+from itertools import starmap
 from typing import NamedTuple
 
 from controller.control.context import Context
@@ -14,7 +16,7 @@ from controller.model.commands import SetLimit
 from controller.model.currents import ZERO, Amps, highest, lowest, minus, on_lines, total
 from controller.model.problem import Allocation, Share
 from controller.model.site import EvseId
-from controller.safety import Limits, Loads
+from controller.safety import Limits
 from controller.scheduling.offer import tenths_a
 
 
@@ -55,14 +57,11 @@ class Stepper:
     ) -> None:
         self._context, self._demands, self._limits = context, demands, limits
         self._planned_cuts = planned_cuts
-        self.expected = Loads((evse.wiring, each.expected_a) for evse, each in demands)
-        """The ceilings once the commands under way have taken effect."""
-        limit_a = context.site.imbalance_limit_a
-        skews = [each.skew for each in demands.by_evse.values()] if limit_a else []
-        self._balance = Balance(limit_a or float("inf"), building_skew_a, skews)
+        limit_a = context.site.imbalance_limit_a or math.inf
+        self._balance = Balance(limit_a, building_skew_a, demands.totals.skew)
         self._raises: list[_Move] = []
         self._cuts: list[_Move] = []
-        self._steady: list[_Move] = []
+        self._steady: list[tuple[EvseId, Share]] = []
         """Raises run from the most urgent car, and the other two from the least."""
 
     def step(self, allocation: Allocation) -> bool:
@@ -83,7 +82,7 @@ class Stepper:
 
     def pause_heavy_line(self) -> bool:
         """Turn a heavy line down so that a light one can hand over. Says whether that helps."""
-        skews = (move.demand.skew for move in self._steady)
+        skews = (self._demands.by_evse[name].skew for name, _ in self._steady)
         spare_a = total(minus(skew.expected_a, skew.stopped_a) for skew in skews)
         for fall_a in map(_fall_a, self._cuts):
             if not self._balance.too_far_apart(fall_a, spare_a):
@@ -92,31 +91,31 @@ class Stepper:
         return False
 
     def _sort(self, allocation: Allocation) -> None:
-        left_out = {
-            evse.session.id: (evse, evse.session)
-            for evse, demand in self._demands
-            if evse.session and demand.steerable and not evse.sent.pending
-        }
-        shares = [
-            (*left_out.pop(job), share) for job, share in allocation.items() if job in left_out
-        ]
-        shares += [
-            (evse, session, Share(evse.budget.fallback_a, evse.budget.lines))
-            for evse, session in left_out.values()
-            if evse.granted_a > evse.budget.fallback_a
-        ]
-        for evse, session, share in shares:
-            step_a = share.current_a - evse.granted_a
-            moves = self._raises if step_a > 0 else self._cuts if step_a < 0 else self._steady
-            moves.append(_Move(self._demands, evse.wiring.id, session, share))
+        demands, offers = self._demands, self._demands.totals.offers
+        for job, share in allocation.items():
+            if offer := offers.get(job):
+                if share.current_a == offer.granted_a:
+                    self._steady.append((offer.evse, share))
+                else:
+                    moves = self._raises if share.current_a > offer.granted_a else self._cuts
+                    moves.append(self._move(offer.evse, share))
+        left_out = demands.totals.running.difference(allocation)
+        for name in demands.in_order(offers[job].evse for job in left_out):
+            budget = demands.states[name].budget
+            self._cuts.append(self._move(name, Share(budget.fallback_a, budget.lines)))
         self._cuts.reverse()
         self._steady.reverse()
+
+    def _move(self, evse: EvseId, share: Share) -> _Move:
+        session = self._demands.states[evse].session
+        assert session
+        return _Move(self._demands, evse, session, share)
 
     def _shed(self) -> None:
         """A line limit outranks balance, so these cuts wait for nothing."""
         for move in self._cuts:
             circuits, lines = move.evse.wiring.circuits, move.evse.budget.lines
-            if limit := self.expected.exceeded(self._limits, circuits, lines):
+            if limit := self._demands.totals.expected.exceeded(self._limits, circuits, lines):
                 reason = f"{limit} is at its limit"
                 # A cut needs room if it renews a lease as well. A stop never does.
                 if not self._send(move, reason):
@@ -134,7 +133,7 @@ class Stepper:
                     break
 
     def _stops(self) -> list[_Move]:
-        moves = (*self._cuts, *self._steady, *reversed(self._raises))
+        moves = (*self._cuts, *starmap(self._move, self._steady), *reversed(self._raises))
         return [move.at(move.evse.budget.fallback_a) for move in moves]
 
     def _try_cut(self, move: _Move) -> None:
@@ -185,12 +184,9 @@ class Stepper:
                 self._try_cut(move.at(part_a))
 
     def _send(self, move: _Move, reason: str, line: int | None = None) -> bool:
-        before = move.demand
         if not self._demands.grant(move.id, move.share.current_a, reason, line):
             return False
-        after = move.demand
-        self.expected.add(move.evse.wiring, minus(after.expected_a, before.expected_a))
-        self._balance.update(before.skew, after.skew)
+        self._balance.update(self._demands.totals.skew)
         return True
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Iterable, Iterator
 
 from controller.control.bookings import Bookings
 from controller.control.chargers import Chargers
@@ -52,10 +52,17 @@ class Viewer:
             return None
         return self._view(self._evses[evse_id], self._queue_places(), self._reserved())
 
-    def site(self) -> views.SiteView:
-        site, supply = self._context.site, self._supply
+    def each_evse(self) -> Iterator[views.EvseView]:
+        """Events may be handled between any two of these."""
         places, reserved = self._queue_places(), self._reserved()
-        evses = tuple(self._view(self._evses[name], places, reserved) for name in site.evses)
+        for name in self._context.site.evses:
+            if name in self._context.site.evses:
+                yield self._view(self._evses[name], places, reserved)
+
+    def site(self, evses: Iterable[views.EvseView] | None = None) -> views.SiteView:
+        """`evses` are from `each_evse`, if the caller has them already."""
+        site, supply = self._context.site, self._supply
+        evses = tuple(self.each_evse() if evses is None else evses)
         for gone in self._views.keys() - site.evses.keys():
             del self._views[gone]
         draws = Loads((each.wiring, _shown_a(each)) for each in self._evses.values())

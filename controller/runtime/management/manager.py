@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import re
-import time
 from collections.abc import Sequence
 from dataclasses import fields
 from datetime import UTC, datetime
@@ -29,7 +28,6 @@ from controller.model.management import (
     Step,
     UnknownCardView,
 )
-from controller.model.ports import REST_PER_VIEW
 from controller.model.records import Snapshot
 from controller.model.site import EvseId, Site
 from controller.model.views import Notice, PastSession
@@ -79,9 +77,7 @@ class Manager:
                     await self._something_happened.wait()
             await asyncio.sleep(_SETTLING_S)
             self._something_happened.clear()
-            began_s = time.thread_time()
-            self._look_at_sessions()
-            await asyncio.sleep(REST_PER_VIEW * (time.thread_time() - began_s))
+            await asyncio.sleep(await self._look_at_sessions())
 
     def reload(self, file_site: Site) -> None:
         self._cards.follow(file_site)
@@ -156,7 +152,7 @@ class Manager:
         return await asyncio.to_thread(history.session, self._file, session)
 
     async def steps(self, session: str) -> Sequence[Step]:
-        self._look_at_sessions()
+        await self._look_at_sessions()
         if any(step.session == session for step in self._timelines.unsaved):
             await self._runner.stored()
         return await asyncio.to_thread(history.steps, self._file, session)
@@ -195,8 +191,11 @@ class Manager:
         if notice.kind != "current_changed":
             self._something_happened.set()
 
-    def _look_at_sessions(self) -> None:
-        self._timelines.observe(self._runner.view(), self._runner.site.timezone)
+    async def _look_at_sessions(self) -> float:
+        """Says how long to rest."""
+        view, rest_s = await self._runner.view_in_turns()
+        self._timelines.observe(view, self._runner.site.timezone)
+        return rest_s
 
     def _take_unsaved(self, everything: bool) -> ManagementRecords:
         records = ManagementRecords()

@@ -7,7 +7,7 @@ from functools import partial
 
 from controller.model.alerts import AlertService, AlertSettings
 from controller.model.events import Trouble
-from controller.model.ports import REST_PER_VIEW, Controller
+from controller.model.ports import Overseen
 from controller.model.settings import Secret
 from controller.model.views import Notice
 from controller.outbound.notifications import service_name
@@ -24,7 +24,7 @@ class Alerter:
 
     def __init__(
         self,
-        controller: Controller,
+        controller: Overseen,
         announce: Sequence[Callable[[Notice], None]],
         steady_s: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -49,17 +49,15 @@ class Alerter:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as sending:
             while True:
-                await self._follow_settings()
-                began_s = time.thread_time()
-                await self.look(sending)
-                rest_s = REST_PER_VIEW * (time.thread_time() - began_s)
+                rest_s = await self.look(sending)
                 usual_s = min(_LOOK_EVERY_S, self._controller.site.scheduler.slot_s)
                 await asyncio.sleep(max(usual_s, rest_s))
 
-    async def look(self, sending: asyncio.TaskGroup) -> None:
-        """Look at the site once, and start the messages that are due in `sending`."""
+    async def look(self, sending: asyncio.TaskGroup) -> float:
+        """Look at the site, and start the due messages in `sending`. Says how long to rest."""
         await self._follow_settings()
-        site, now_s, view = self._controller.site, self._steady_s(), self._controller.view()
+        view, rest_s = await self._controller.view_in_turns()
+        site, now_s = self._controller.site, self._steady_s()
         settings = site.alerts or AlertSettings()
         self._cars.look(view, now_s)
         for notice in self._cars.take_events(site, view.at, now_s):
@@ -75,6 +73,7 @@ class Alerter:
             if channel.take_turn(now_s, settings.gap_s):
                 sending.create_task(channel.flush(site))
         self._report()
+        return rest_s
 
     async def _follow_settings(self) -> None:
         alerts = self._controller.site.alerts
