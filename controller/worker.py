@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,15 +36,18 @@ class Ended:
 
 class Worker:
     def __init__(
-        self, work: Callable[[Iterator[Any]], Iterator[object]], deliver: Callable[[Any], None]
+        self,
+        work: Callable[[Iterator[Any]], Iterator[object]],
+        deliver: Callable[[Any], None],
+        without: Sequence[str] = (),
     ) -> None:
         """Start `work`, whose argument yields each message that is given to `send`.
 
         `deliver` is called on another thread with each value that `work` yields, and with
-        `Compiling` and `Ended`.
+        `Compiling` and `Ended`. The modules named in `without` cannot be imported there.
         """
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import _main; _main()"],
+            [sys.executable, "-P", "-c", f"from {__name__} import _main; _main()", *without],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -89,6 +92,7 @@ class Worker:
 
 def _main() -> None:
     """The worker process itself."""
+    sys.modules |= dict.fromkeys(sys.argv[1:])  # type: ignore[arg-type]
     # A service manager may send these to every process of the service.
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)

@@ -88,6 +88,9 @@ class Router:
                 self._kernel.observe(event)
                 self._commands.answered(event)
                 self._bookings.answered(event)
+                if event.outcome is events.Outcome.REJECTED:
+                    self._sessions.command_rejected(event.evse)
+                    return self._chargers.links[event.evse.charger].evses
             case events.CarNeeds():
                 self._sessions.car_needs(event)
             case events.StatusChanged():

@@ -4,7 +4,7 @@ Commands go first, then the optional calls that commands make, and then backgrou
 """
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass, field, replace
 
@@ -74,7 +74,8 @@ class Caller:
         self._commands: list[_Job] = []
         self._background: dict[object, _Job] = {}
         self._outstanding: _Outstanding | None = None
-        self._given_up: deque[_Outstanding] = deque(maxlen=_LATE_REPLIES)
+        self._given_up: list[tuple[str, str]] = []
+        """The id and topic of each of the last calls that went unanswered."""
         self._timeouts = 0
         self._ignored: Counter[str] = Counter()
         self._tried_s: dict[str, float] = {}
@@ -128,11 +129,11 @@ class Caller:
 
     def replied(self, id_: str | None, reply: Reply, now_s: float) -> None:
         """Take a reply. One to any call but the outstanding one is dropped."""
-        for late in self._given_up:
-            if late.id == id_:
+        for late_id, topic in self._given_up:
+            if late_id == id_:
                 # The charger is slow, which is no reason to stop asking.
-                self._ignored[late.request.topic] = 0
-                self._answered.add(late.request.topic)
+                self._ignored[topic] = 0
+                self._answered.add(topic)
         call = self._outstanding
         if call is None or id_ not in (call.id, None):
             return
@@ -183,7 +184,7 @@ class Caller:
         # A charger that ignores only what we can do without is still under control.
         is_needed = call.job.evse is not None and not call.request.optional
         self.is_deaf = is_needed and self._timeouts >= MOST_TIMEOUTS
-        self._given_up.append(call)
+        self._given_up = [*self._given_up[1 - _LATE_REPLIES :], (call.id, call.request.topic)]
         self._outstanding, call.job.reply = None, NO_REPLY
 
     def advance(

@@ -4,7 +4,6 @@ Frames, commands and the time go in. Each method returns an `Output` for its cal
 `now_s` is on the monotonic clock, and `wall_s` is Unix time.
 """
 
-from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -88,7 +87,7 @@ class Link:
         self._dialect = DIALECTS[self._protocol]
         self._talk = Conversation(self._dialect, station, site)
         self._caller = Caller(station)
-        self._held: deque[tuple[int | None, bytes]] = deque()
+        self._held: list[tuple[int | None, bytes]] = []
         self._boot_wait_ends_s: float | None = None
         self._last_boot: tuple[frames.Call | None, float] = (None, 0.0)
         self._heard_s = 0.0
@@ -198,7 +197,7 @@ class Link:
         """Send the oldest reply that was waiting for the disk."""
         if self._closed:
             return Output()
-        _, reply = self._held.popleft()
+        _, reply = self._held.pop(0)
         return self._advance(now_s, Output(frames=[reply]))
 
     def reload(self, site: Site, now_s: float) -> Output:

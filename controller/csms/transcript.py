@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections import deque
-from collections.abc import Iterable
+import struct
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -15,9 +15,8 @@ from controller.ocppj import settings
 from controller.ocppj.fields import label
 
 _SITE_BYTES = 8 * 1024 * 1024
-_LEAST_BYTES, _MOST_BYTES = 8 * 1024, 128 * 1024
+_LEAST_BYTES, _MOST_BYTES = 5 * 1024, 128 * 1024
 """For one charger. Between these two, the chargers share `_SITE_BYTES`."""
-_OVERHEAD_BYTES = 150
 _ROUTINE = re.compile(rb'"(MeterValues|Heartbeat|MeterValuePeriodic|MeterValueClock)"')
 _CALL = re.compile(rb"\s*\[\s*2")
 _OPENING = re.compile(rb'\s*\[\s*[234]\s*,\s*"[\w-]{1,64}"(\s*,\s*"[A-Za-z0-9]{1,50}")?')
@@ -26,26 +25,37 @@ _OPAQUE = ("data", "customdata", "csr", "certificate", "exirequest", "iso15118ce
 _VALUES = ("value", "attributeValue", "actualValue")
 _SHORTEST_SECRET = 4
 _DEEPEST = 32
+_HEAD = struct.Struct("<Qd?II")
+"""The fields of an `_Entry` but its data, and then the length of that."""
 
 
 class _Entry(NamedTuple):
     number: int
     wall_s: float
     from_charger: bool
+    left_out_bytes: int
     data: bytes
-    left_out_bytes: int = 0
 
 
 class _Ring:
-    def __init__(self) -> None:
-        self.entries: deque[_Entry] = deque()
-        self._bytes = 0
+    """Entries end to end in one buffer, which takes half the room of as many objects."""
 
-    def add(self, entry: _Entry, most_bytes: int) -> None:
-        self.entries.append(entry)
-        self._bytes += len(entry.data) + _OVERHEAD_BYTES
-        while self._bytes > most_bytes:
-            self._bytes -= len(self.entries.popleft().data) + _OVERHEAD_BYTES
+    def __init__(self, most_bytes: int) -> None:
+        self._packed, self._most_bytes = b"", most_bytes
+
+    def add(self, head: bytes, data: bytes) -> None:
+        packed, start = self._packed, 0
+        excess_bytes = len(packed) + len(head) + len(data) - self._most_bytes
+        while start < excess_bytes:
+            start += _HEAD.size + _HEAD.unpack_from(packed, start)[-1]
+        self._packed = b"".join((packed[start:], head, data))
+
+    def __iter__(self) -> Iterator[_Entry]:
+        end = 0
+        while end < len(self._packed):
+            number, wall_s, from_charger, left_out, length = _HEAD.unpack_from(self._packed, end)
+            end += _HEAD.size + length
+            yield _Entry(number, wall_s, from_charger, left_out, self._packed[end - length : end])
 
 
 class Transcript:
@@ -53,7 +63,7 @@ class Transcript:
 
     def __init__(self, chargers: int) -> None:
         self._quarter_bytes = min(max(_SITE_BYTES // chargers, _LEAST_BYTES), _MOST_BYTES) // 4
-        self._routine, self._notable = _Ring(), _Ring()
+        self._routine, self._notable = _Ring(self._quarter_bytes), _Ring(3 * self._quarter_bytes)
         self._numbers = itertools.count()
         self._call_was_routine = False
 
@@ -62,17 +72,15 @@ class Transcript:
         if from_charger and is_call:
             self._call_was_routine = _ROUTINE.search(data, 0, 400) is not None
         is_routine = self._call_was_routine and from_charger == is_call
-        entry = _Entry(next(self._numbers), wall_s, from_charger, data)
-        if len(data) > self._quarter_bytes - _OVERHEAD_BYTES:
-            entry = entry._replace(data=_opening(data), left_out_bytes=len(data))
-        if is_routine:
-            self._routine.add(entry, self._quarter_bytes)
-        else:
-            self._notable.add(entry, 3 * self._quarter_bytes)
+        left_out_bytes = 0
+        if len(data) > self._quarter_bytes - _HEAD.size:
+            data, left_out_bytes = _opening(data), len(data)
+        head = _HEAD.pack(next(self._numbers), wall_s, from_charger, left_out_bytes, len(data))
+        (self._routine if is_routine else self._notable).add(head, data)
 
     def messages(self) -> list[Message]:
         """Oldest first. A secret is masked in its own field, and wherever else it is quoted."""
-        entries = sorted((*self._routine.entries, *self._notable.entries))
+        entries = sorted((*self._routine, *self._notable))
         found: set[str] = set()
         frames = [_masked_frame(entry, found) for entry in entries]
         return [

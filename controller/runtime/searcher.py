@@ -1,14 +1,13 @@
 """Runs the policy's search in a worker process, and restarts that if it dies or overruns."""
 
 import asyncio
-import os
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import structlog
 
 from controller.model.problem import Problem
-from controller.scheduling.policies import POLICIES, warm_up
+from controller.runtime.search_process import NOT_NEEDED, find_plans
 from controller.scheduling.policy import Plan
 from controller.worker import Compiling, Ended, Worker
 
@@ -19,19 +18,6 @@ _REST_PER_SEARCH = 2.0
 """It rests this many times as long as it searched, so that it takes a third of a core at most."""
 
 _Reply: TypeAlias = Plan | Ended | None
-
-
-def find_plans(problems: Iterator[Problem]) -> Iterator[Plan | None]:
-    """Runs in the worker. It yields None once it is ready, and then a plan for each problem."""
-    os.nice(5)
-    warm_up()
-    yield None
-    last, settings = None, None
-    for problem in problems:
-        policy = POLICIES[problem.settings.policy]
-        last = policy.search(problem, last if problem.settings == settings else None)
-        settings = problem.settings
-        yield last
 
 
 class Searcher:
@@ -72,7 +58,7 @@ class Searcher:
             if not isinstance(message, Compiling):
                 loop.call_soon_threadsafe(replies.put_nowait, message)
 
-        worker = Worker(self._work, deliver)
+        worker = Worker(self._work, deliver, without=NOT_NEEDED)
         try:
             await _next_plan(replies)
             self.ready.set()

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import structlog
 
-from controller.backend.live import PassThrough
 from controller.control.core import Core
 from controller.csms.server import CentralSystem
 from controller.meters import read_meter
@@ -27,6 +26,7 @@ from controller.telemetry.logs import log_notice
 from controller.telemetry.mqtt import MqttBridge
 
 if TYPE_CHECKING:
+    from controller.backend.live import PassThrough
     from controller.web.server import WebServer
 
 log = structlog.get_logger()
@@ -40,7 +40,7 @@ class Running:
     csms: CentralSystem
     web: "WebServer | None"
     manager: Manager
-    backend: PassThrough | None = None
+    backend: "PassThrough | None" = None
 
     @property
     def ocpp_port(self) -> int:
@@ -89,6 +89,8 @@ async def serve(site: Site) -> AsyncIterator[Running]:
         manager = Manager(runner, csms, cards, stored, site.state_dir / FILE_NAME)
         backend = None
         if site.backend:
+            from controller.backend.live import PassThrough
+
             backend = PassThrough(runner, _BackendGuard(runner), csms.pass_down)
             await stack.enter_async_context(backend)
             csms.pass_up = backend.from_charger

@@ -7,7 +7,8 @@ import pytest
 from controller.model.problem import Job, Problem
 from controller.model.settings import SchedulerSettings
 from controller.model.supply import Supply
-from controller.runtime.searcher import Searcher, find_plans
+from controller.runtime.search_process import find_plans
+from controller.runtime.searcher import Searcher
 
 
 def hang(problems):

@@ -16,10 +16,15 @@ RARE = (
 smaller than meter error, a lost start on a station with two EVSEs, a phase switch, and a cut whose
 current was given away before the car had followed."""
 
-RARE_AND_WIDE = (2001562, 2001628, 4001388, 4001632, 5000213, 5001508, 5003048)
-"""Days with a lowered limit after lost state, a building step beside a car that had tapered, a
-long run of lost answers from a charger that obeys, a cut lost in a crash, and two writers of one
-default on a charger that keeps profile ids."""
+RARE_AND_WIDE = {
+    2001562: "a lowered limit after lost state",
+    4001388: "a building step beside a car that had tapered",
+    5000213: "a long run of lost answers from a charger that obeys",
+    5001508: "a cut that was lost in a crash",
+    5003048: "two writers of one default, on a charger that keeps profile ids",
+    5005122: "a car that seemed to need more than the site has",
+    5005247: "an end without an id, and the next car, while the controller was down",
+}
 
 
 @pytest.mark.parametrize("seed", [*range(10), *RARE])

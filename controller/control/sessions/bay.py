@@ -40,6 +40,8 @@ class Bay:
     """When the session of the car that is still plugged in ended."""
     named_s: float = -math.inf
     """When the charger last named the session's transaction."""
+    named_stamp_s: float = 0.0
+    """The stamp of that message."""
     unclaimed_since_s: float | None = None
     """Since when readings have belonged to no session, though the status says there is one."""
     early_needs: CarNeeds | None = None

@@ -52,8 +52,8 @@ class Finder:
         self._unplaced[event.charger] = [each for each in waiting if each not in waited]
         return [(evse, each) for each in (*waited, event)]
 
-    def ends_placed_by_status(self, charger: str) -> list[tuple[EvseId, Transaction]]:
-        """The waiting ends that an outlet's new status accounts for."""
+    def ends_now_placed(self, charger: str) -> list[tuple[EvseId, Transaction]]:
+        """The waiting ends that an outlet's new status, or a rejected grant, accounts for."""
         link = self._chargers.links[charger]
         for event in self._unplaced.get(charger, []):
             if evse := self._finished(link, event):
@@ -95,11 +95,17 @@ class Finder:
         over = [
             evse
             for evse in link.evses
-            if isinstance(self._bays[evse].ended_by(event), Session)
-            and ((outlet := self._chargers.outlets[evse]).finished or not self._bays[evse].session)
-            and (outlet.finished or outlet.status == Status.AVAILABLE)
+            if isinstance(self._bays[evse].ended_by(event), Session) and self._is_over(evse, event)
         ]
         return over[0] if len(over) == 1 else None
+
+    def _is_over(self, evse: EvseId, end: Transaction) -> bool:
+        bay, outlet = self._bays[evse], self._chargers.outlets[evse]
+        if outlet.finished or (outlet.status == Status.AVAILABLE and not bay.session):
+            return True
+        # The next car may have come while the link was down, so that no status shows the end.
+        is_silent = bay.named_stamp_s <= (stamp_of(end) or -math.inf)
+        return bay.session is not None and is_silent and self._commands[evse].rejected
 
     def _answering(self, link: Link, event: Transaction) -> EvseId | None:
         """The EVSE that has now named this transaction twice. A wrong one budgets wrong lines."""

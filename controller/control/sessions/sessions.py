@@ -71,6 +71,9 @@ class Sessions:
     def status_changed(self, evse: EvseId, at_s: float) -> None:
         self._tracker.status_changed(evse, at_s)
 
+    def command_rejected(self, evse: EvseId) -> None:
+        self._tracker.place_ends(evse.charger)
+
     def booted(self, evse: EvseId) -> None:
         self._tracker.booted(evse)
 

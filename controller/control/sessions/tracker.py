@@ -94,7 +94,10 @@ class Tracker:
             self._commands.read_at(evse, self._context.clock.now_s + _END_AWAITED_S)
         broken = outlet.status in (Status.UNAVAILABLE, Status.FAULTED)
         self._kernel.observe(OutletSeen(evse, empty, broken))
-        for place, end in self._finder.ends_placed_by_status(evse.charger):
+        self.place_ends(evse.charger)
+
+    def place_ends(self, charger: str) -> None:
+        for place, end in self._finder.ends_now_placed(charger):
             self._transaction(place, end)
 
     def booted(self, evse: EvseId) -> None:
@@ -132,6 +135,7 @@ class Tracker:
         if session and bay.session and session.id == bay.session.id:
             if event.transaction == session.transaction:
                 bay.named_s, bay.unclaimed_since_s = self._context.clock.now_s, None
+                bay.named_stamp_s = stamp_of(event) or math.inf
             if event.cable_max_a and event.cable_max_a < session.max_a:
                 session = session._replace(max_a=event.cable_max_a)
         if session and event.id_token not in (None, session.id_token):

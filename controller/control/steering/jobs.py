@@ -95,14 +95,19 @@ def takes_offers(evse: EvseState) -> bool:
     return not evse.car.stopped_itself and evse.car.missed_offers < _SERIOUS_OFFERS
 
 
+def possible_offer_a(evse: EvseState, session: Session) -> float:
+    """The least current that the charger can offer, and that the car has not ruled out."""
+    return max(min(-tenths_a(-session.min_a), evse.wiring.max_a), evse.wiring.min_a)
+
+
 def lowest_offer_a(site: Site, evse: EvseState, session: Session) -> float:
-    """The least current that is of use to the car."""
-    least_a = min(-tenths_a(-session.min_a), evse.wiring.max_a)
+    """The least current that is likely to be of use to the car."""
+    least_a = possible_offer_a(evse, session)
     if evse.car.needs_high_offer:
         room_a = min(*site.line_limit_a, site.imbalance_limit_a or math.inf)
         most_a = min(evse.wiring.max_a, _highest_offer_a(site, evse, session), room_a)
         least_a = max(least_a, tenths_a(min(_ENOUGH_FOR_ANY_CAR_A, most_a)))
-    return max(least_a, evse.wiring.min_a)
+    return least_a
 
 
 def current_range(

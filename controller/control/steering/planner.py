@@ -12,7 +12,7 @@ from controller.control.steering import reasons
 from controller.control.steering.demands import Demands
 from controller.control.steering.duties import Duties
 from controller.control.steering.evse_demand import Demand
-from controller.control.steering.jobs import Trial, lowest_offer_a, takes_offers
+from controller.control.steering.jobs import Trial, lowest_offer_a, possible_offer_a, takes_offers
 from controller.control.steering.steps import Stepper
 from controller.control.supply import SiteSupply
 from controller.model.currents import ZERO, Amps, highest, minus, plus, total
@@ -211,21 +211,23 @@ class Steering:
         self._context.journal.alarm("overload", "site", limit and message[0].upper() + message[1:])
 
     def _present_problem(self, booked: Iterable[Job]) -> Problem:
-        site, fixed = self._context.site, self._demands.totals.fixed
+        fixed = self._demands.totals.fixed
         self._fixed_is_too_much = fixed.any_exceeded(self._kernel.limits) is not None
         base_a = plus(self._supply.building_skew_a, self._demands.totals.skew.stopped_a)
         room = self.problem(self._supply.ahead(), fixed, (), base_a)
-        jobs = [
-            turned_down_to_fit(
-                self._with_forecast(evse, job),
-                *(lowest_offer_a(site, evse, evse.session), room.supply[0], room.circuits),
-                *(room.imbalance_limit_a, base_a),
-            )
-            if evse.session and evse.wiring.id not in self.trials
-            else job
-            for evse, job in self.present_jobs()
-        ]
+        jobs = [self._fitted(evse, job, room) for evse, job in self.present_jobs()]
         return replace(room, jobs=(*jobs, *booked))
+
+    def _fitted(self, evse: EvseState, job: Job, room: Problem) -> Job:
+        """A car that seems to need a high offer gets a lower one if no high one could fit."""
+        if evse.session is None or evse.wiring.id in self.trials:
+            return job
+        fit = (room.supply[0], room.circuits, room.imbalance_limit_a, room.base_a)
+        lowest_a = lowest_offer_a(self._context.site, evse, evse.session)
+        job = turned_down_to_fit(self._with_forecast(evse, job), lowest_a, *fit)
+        if evse.car.needs_high_offer:
+            return turned_down_to_fit(job, possible_offer_a(evse, evse.session), *fit)
+        return job
 
     def _with_forecast(self, evse: EvseState, job: Job) -> Job:
         if not (evse.session and self._context.site.scheduler.policy in LEARNING_POLICIES):
