@@ -104,6 +104,7 @@ class Evses:
         self.states: Mapping[EvseId, EvseState] = self._states
         self._refreshed: dict[EvseId, None] = {}
         self._draws_a: dict[EvseId, Amps] = {}
+        self._sum_a: Amps | None = None
         self._places: dict[EvseId, int] = {}
 
     def refresh(self, evse: EvseId) -> EvseState:
@@ -123,7 +124,9 @@ class Evses:
             at_s=clock.now_s,
             changes_s=clock.next_of((*moments_s, lease_end_s, link.lost_s)),
         )
-        self._refreshed[evse], self._draws_a[evse] = None, car.draw_a
+        if self._draws_a.get(evse) != car.draw_a:
+            self._draws_a[evse], self._sum_a = car.draw_a, None
+        self._refreshed[evse] = None
         self._places.setdefault(evse, len(self._places))
         return state
 
@@ -154,7 +157,8 @@ class Evses:
 
     @property
     def draw_a(self) -> Amps:
-        return total(self._draws_a.values())
+        self._sum_a = self._sum_a or total(self._draws_a.values())
+        return self._sum_a
 
     def take_refreshed(self) -> list[EvseId]:
         refreshed, self._refreshed = self._refreshed, {}
@@ -216,5 +220,6 @@ class Evses:
         self._kernel.forget(evse)
         self._chargers.configure(self._kernel.evses)
         del self._states[evse], self._draws_a[evse]
+        self._sum_a = None
         self._places = {name: place for place, name in enumerate(self._states)}
         self._refreshed[evse] = None

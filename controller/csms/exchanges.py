@@ -18,6 +18,7 @@ from controller.model.commands import (
     StopTransaction,
 )
 from controller.model.events import Answered, Outcome
+from controller.model.quirks import ProfileKind
 from controller.model.site import EvseId, Site
 from controller.ocppj.fields import keyword
 
@@ -132,6 +133,16 @@ def read_meter(dialect: Dialect, evse: EvseId) -> Exchange[None]:
         reply = yield dialect.trigger(message, evse)
         if reply.verdict is Verdict.ACCEPTED:
             return
+
+
+def follow_clock(talk: Conversation, *, to_before_calendar: bool) -> Exchange[None]:
+    """The charger's clock may have gone back to before the start of our profiles.
+
+    A Relative one starts at its receipt at the latest, and any other by `CALENDAR_START`.
+    """
+    form = talk.charger.profile_form or talk.station.quirks.form
+    if to_before_calendar != (form.default_kind is ProfileKind.RELATIVE):
+        yield from installing.restore(talk)
 
 
 def probe(dialect: Dialect) -> Exchange[None]:

@@ -83,6 +83,8 @@ class Incoming:
 
     def report_clock(self, stamp: Stamp | None, *, repeated: bool = False) -> None:
         if stamp is not None:
+            if not repeated:
+                self.station.clock.stamped(stamp.at.timestamp(), self.now_s)
             quirks, year = self.station.quirks, max(stamp.at.year, 1970)
             if year < (quirks.unset_clock_year or CALENDAR_START.year):
                 self.events += self.station.learn(replace(quirks, unset_clock_year=year))

@@ -366,13 +366,6 @@ def restore(talk: Conversation) -> Exchange[bool]:
     return restored
 
 
-def follow_clock(talk: Conversation) -> Exchange[None]:
-    """The charger's clock has gone back to before the start of our default. Start it earlier."""
-    form = talk.charger.profile_form or talk.station.quirks.form
-    if form.default_kind is not ProfileKind.RELATIVE:
-        yield from restore(talk)
-
-
 def withdraw(talk: Conversation, command: SetLimit) -> Exchange[Reply]:
     """Remove our grant, so that the default applies."""
     form, number = form_for(talk, command), command.evse.number

@@ -13,7 +13,6 @@ from controller.csms import (
     clearing,
     exchanges,
     foreign,
-    installing,
     maintenance,
     station_maximum,
     v16,
@@ -278,8 +277,10 @@ class Link:
         self._talk.presence.called(incoming.events, incoming.now_s, incoming.wall_s)
         if not self._pass_on(call, reply, incoming, out):
             self._reply(frames.result(call.id, reply), incoming.must_store, out)
-        if self._station.quirks.unset_clock_year != unset_year:
-            self._caller.add_background(object(), installing.follow_clock(self._talk))
+        is_unset, clock = self._station.quirks.unset_clock_year != unset_year, self._station.clock
+        if is_unset or (call.action == "Heartbeat" and clock.told(incoming.wall_s, incoming.now_s)):
+            again = exchanges.follow_clock(self._talk, to_before_calendar=is_unset)
+            self._caller.add_background(object(), again)
         if call.action == "BootNotification":
             self._caller.start_afresh(incoming.now_s)
             self._queue_set_up()

@@ -218,6 +218,7 @@ class CentralSystem:
             self._transcripts[charger] = Transcript(len(self._site.chargers))
         station = self._stations[charger]
         link = Link(self._site, station, protocol, basic_credentials(request))
+        request.headers.clear()  # The connection keeps its request, and these take kilobytes.
         if older := self._links.get(charger):
             older.give_way()
 

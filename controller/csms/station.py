@@ -10,6 +10,7 @@ from controller.csms.findings import Findings
 from controller.csms.outside_limits import OutsideLimits
 from controller.csms.profiles import ProfileCommand, Purpose, Slot
 from controller.csms.reboots import RebootWatch
+from controller.csms.station_clock import StationClock
 from controller.csms.statuses import Statuses
 from controller.model.commands import SetLimit
 from controller.model.events import (
@@ -93,6 +94,7 @@ class Station:
     ours: dict[tuple[int, Purpose], OurProfile] = field(default_factory=dict)
     search: FormSearch = field(default_factory=FormSearch)
     findings: Findings = field(default_factory=Findings)
+    clock: StationClock = field(default_factory=StationClock)
     linked_s: deque[float] = field(default_factory=lambda: deque(maxlen=_FLAPPING_LINKS))
     reboots: RebootWatch = field(default_factory=RebootWatch)
     maximum: StationLimited | None = None

@@ -32,7 +32,7 @@ async def run_until_stopped(site_file: Path, site: Site) -> None:
         gc.freeze()
         # A collection holds up every reply on a large site, and seldom finds anything. The first
         # figure is more than the objects that one decision for 2,000 cars makes and drops again.
-        gc.set_threshold(20_000, 10, 10)
+        gc.set_threshold(20_000, 50, 10)
         _warn(site)
         web_url = running.web.url if running.web else None
         log.info("ready", chargers=len(site.chargers), ocpp_port=running.ocpp_port, web=web_url)

@@ -199,3 +199,13 @@ def test_a_session_whose_end_was_lost_is_closed_once_the_charger_stays_available
     rig.run(600)
     assert rig.view("A").state == State.FREE
     assert len(rig.disk.history) == 1
+
+
+@pytest.mark.parametrize("version", ["2.0.1", "1.6"])
+def test_profiles_that_start_at_their_receipt_are_sent_again_when_we_set_a_clock_back(version):
+    rig = started(None, Behaviour.RELATIVE_TO_RECEIPT, version=version)
+    rig.set_wall_clock(-7200)
+    rig.run(700)
+    rig.crash()
+    rig.plug("A")
+    assert not rig.run(600, lambda: rig.draw_a("A"))

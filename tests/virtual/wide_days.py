@@ -100,8 +100,11 @@ class WideDay(Day):
                 self.rig.network.cut(name, rng.uniform(0.5, 2) * HOUR_S)
         if self.faulty:
             self.faults.plan_weather(rng.choice(self.visits).arrival_s - 60, 0.1, 0.75)
-            # Limits that name times are kept by the wall clock, so need that to be right.
-            self.faults.plan(not (built.timetable or limits), [self._lose_state] * 2 * loses_state)
+            # Limits that name times are kept by the wall clock, so need that to be right. So does
+            # a charger that dates a profile by its receipt, and loses it if its clock is set back.
+            dated = any(Behaviour.RELATIVE_TO_RECEIPT in it["behaviours"] for it in specs.values())
+            may_jump = not (built.timetable or limits or dated)
+            self.faults.plan(may_jump, [self._lose_state] * 2 * loses_state)
 
     def play(self):
         faults = super().play()

@@ -58,6 +58,12 @@ class Demands:
             self.step_is_due = True
         return state
 
+    def set_overloaded(self, overloaded: bool) -> None:
+        if overloaded != self.overloaded:
+            self.overloaded = overloaded
+            for evse in self.in_order(self.totals.unanswered):
+                self.refresh(evse)
+
     def take_refreshed(self) -> set[EvseId]:
         refreshed, self._refreshed = self._refreshed, set()
         return refreshed

@@ -61,6 +61,8 @@ class Steering:
         self._slot_end_s = -math.inf
         self._may_pause_heavy_line = True
         """A car is paused just to let another line hand over once in a slot at most."""
+        self._has_arrived = False
+        """The last step found every car at its share of the allocation."""
         self._searching = self._search_failed = self._fixed_is_too_much = False
 
     def refresh(self, evse: EvseId) -> None:
@@ -130,10 +132,7 @@ class Steering:
         """The problem to search, if one is due, and whether work is left for the next decision."""
         demands, limits = self._demands, self._kernel.limits
         searches = may_search and demands.plan_is_outdated and not self._searching
-        demands.overloaded = self._kernel.ceilings.any_exceeded(limits) is not None
-        for name in demands.in_order(demands.totals.unanswered):
-            if demands.overloaded or not demands.by_evse[name].steerable:
-                demands.refresh(name)
+        demands.set_overloaded(self._kernel.ceilings.any_exceeded(limits) is not None)
         reachable = self._duties.to_look_at()
         self._duties.before_steps(reachable, self.allocation)
 
@@ -145,15 +144,17 @@ class Steering:
             )
             self.allocated_problem = problem = lowered.now
             self.allocation, self._allocated_for = self._allocate(problem), basis
-            demands.allocation_is_outdated = False
+            demands.allocation_is_outdated, self._has_arrived = False, False
             if searches:
                 demands.plan_is_outdated, self._searching = False, bool(problem.jobs)
                 past = self._sessions.visits
                 search = replace(lowered.ahead, past=past) if problem.jobs else None
         self._review_overload()
-        stepper = Stepper(self._context, demands, limits, skew_a, self._planned_cuts())
-        if stepper.step(self.allocation) and self._may_pause_heavy_line:
-            self._may_pause_heavy_line = not stepper.pause_heavy_line()
+        if demands.step_is_due or not self._has_arrived:
+            stepper = Stepper(self._context, demands, limits, skew_a, self._planned_cuts())
+            if stepper.step(self.allocation) and self._may_pause_heavy_line:
+                self._may_pause_heavy_line = not stepper.pause_heavy_line()
+            self._has_arrived = not stepper.had_moves
         unfinished = self._duties.after_steps(reachable)
         demands.step_is_due = False
         return search, unfinished

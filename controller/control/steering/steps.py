@@ -80,6 +80,10 @@ class Stepper:
             self._try_part_of(move)
         return bool(self._raises) and self._at_rest()
 
+    @property
+    def had_moves(self) -> bool:
+        return bool(self._cuts or self._raises)
+
     def pause_heavy_line(self) -> bool:
         """Turn a heavy line down so that a light one can hand over. Says whether that helps."""
         skews = (self._demands.by_evse[name].skew for name, _ in self._steady)
