@@ -5,7 +5,7 @@ WORKDIR /source
 COPY pyproject.toml README.md LICENSE hatch_build.py ./
 COPY controller controller
 COPY sim_chargepoints sim_chargepoints
-RUN python -m venv /opt/triphase && /opt/triphase/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/triphase && /opt/triphase/bin/pip install --no-cache-dir ".[gpio]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/triphase /opt/triphase

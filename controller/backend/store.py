@@ -1,15 +1,13 @@
 """The queue's file. Every call blocks, so they are made from one thread of its own."""
 
-import os
 import sqlite3
 from collections import defaultdict
-from datetime import UTC, datetime
 from pathlib import Path
 
 import orjson
 
+from controller import sqlite_files
 from controller.backend.disk import PAGE, Batch, Kept, Pages, Queued
-from controller.model.errors import UserError
 
 FILE_NAME = "backend.db"
 FORMAT = 1
@@ -30,7 +28,6 @@ _TABLES = f"""
     COMMIT;
 """
 _COLUMNS = "number, at_s, protocol, action, payload, transaction_key, refusal, may_pass"
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
 class QueueError(Exception):
@@ -51,16 +48,15 @@ class QueueStore:
             try:
                 return self._read()
             except (sqlite3.Error, ValueError) as error:
-                code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
-                if code & 0xFF not in _DAMAGE:
+                if not sqlite_files.is_damage(error):
                     raise
-                self.loss = f"{self.path} was damaged, and is kept as {self._set_aside().name}"
+                aside = sqlite_files.set_aside(self.path) or self.path
+                self.close()
+                self.loss = f"{self.path} was damaged, and is kept as {aside.name}"
                 return self._read()
         except (OSError, sqlite3.Error) as error:
             self.close()
-            raise UserError(
-                f"cannot open {self.path}: {error}. Check the disk's free space and permissions."
-            ) from error
+            raise sqlite_files.cannot_open(self.path, error) from error
 
     def close(self) -> None:
         if self._database:
@@ -93,27 +89,13 @@ class QueueStore:
         return [(name, Queued(*fields)) for name, *fields in rows]
 
     def _read(self) -> dict[str, Kept]:
-        # It holds id tokens, so only its owner may read it.
-        os.close(os.open(self.path, os.O_RDWR | os.O_CREAT, 0o600))
-        database = self._database = sqlite3.connect(self.path, check_same_thread=False)
+        database = self._database = sqlite_files.connect(self.path)
         version = database.execute("PRAGMA user_version").fetchone()[0]
         if version > FORMAT:
             self.close()
-            raise UserError(
-                f"{self.path} was written by a newer triphase (format {version}; this one reads up "
-                f"to {FORMAT}). Install that version again, or restore a backup."
-            )
+            raise sqlite_files.too_new(self.path, version, FORMAT)
         database.execute("PRAGMA journal_mode = WAL")
         return read_kept(database)
-
-    def _set_aside(self) -> Path:
-        """Move the files before closing them, so that SQLite writes nothing more into them."""
-        aside = self.path.with_name(f"{FILE_NAME}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}")
-        for suffix in ("", "-wal", "-shm"):
-            if (part := Path(f"{self.path}{suffix}")).exists():
-                part.rename(f"{aside}{suffix}")
-        self.close()
-        return aside
 
 
 def read_kept(database: sqlite3.Connection) -> dict[str, Kept]:

@@ -1,16 +1,13 @@
 """The state file. Every call blocks, so the controller makes them from one thread of its own."""
 
-import os
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from itertools import count
 from pathlib import Path
 
+from controller import sqlite_files
 from controller.model.dimming import KEPT_DAYS
-from controller.model.errors import UserError
 from controller.model.problem import DRIVER_VISITS, PAST_VISITS, Visit
 from controller.model.records import Snapshot
 from controller.storage import codec, management, schema
@@ -31,7 +28,6 @@ _DATED_BY = {
 }
 _STEPS_KEPT_S = 92 * 86400.0
 """A session's timeline is many times the size of the session, so it is kept for less long."""
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
 class StoreError(Exception):
@@ -63,9 +59,7 @@ class Store:
             return self._recover()
         except (OSError, sqlite3.Error) as error:
             self.close()
-            raise UserError(
-                f"cannot open {self.path}: {error}. Check the disk's free space and permissions."
-            ) from error
+            raise sqlite_files.cannot_open(self.path, error) from error
 
     def close(self) -> None:
         if self._connection:
@@ -82,7 +76,7 @@ class Store:
                     _write(self._connection, snapshot, self._inode)
                     _prune(self._connection, snapshot, keep_s)
             except sqlite3.Error as error:
-                if _is_damage(error):
+                if sqlite_files.is_damage(error):
                     raise self._replace(f"{self.path} is damaged ({error})") from error
                 raise
         except (OSError, sqlite3.Error) as error:
@@ -115,7 +109,7 @@ class Store:
         try:
             snapshot, inode = self._read()
         except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
-            if isinstance(error, sqlite3.Error) and not _is_damage(error):
+            if isinstance(error, sqlite3.Error) and not sqlite_files.is_damage(error):
                 raise
             cause = str(error).splitlines()[0]
             return Recovered(None, str(self._replace(f"{self.path} is damaged ({cause})")))
@@ -124,10 +118,8 @@ class Store:
         return Recovered(snapshot)
 
     def _connect(self) -> sqlite3.Connection:
-        # It holds id tokens, so only its owner may read it.
-        os.close(os.open(self.path, os.O_RDWR | os.O_CREAT, 0o600))
+        self._connection = sqlite_files.connect(self.path)
         self._inode = self.path.stat().st_ino
-        self._connection = sqlite3.connect(self.path, check_same_thread=False)
         # In WAL mode, anything less may lose the last writes in a power cut.
         self._connection.execute("PRAGMA synchronous = FULL")
         return self._connection
@@ -137,10 +129,7 @@ class Store:
         version = schema.version_of(database)
         if version > len(schema.MIGRATIONS):
             self.close()
-            raise UserError(
-                f"{self.path} was written by a newer triphase (format {version}; this one reads up "
-                f"to {len(schema.MIGRATIONS)}). Install that version again, or restore a backup."
-            )
+            raise sqlite_files.too_new(self.path, version, len(schema.MIGRATIONS))
         if version == 0:
             raise ValueError("it is empty, or not a triphase database")
         if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
@@ -167,23 +156,9 @@ class Store:
         return StoreReplacedError(cause)
 
     def _set_aside(self) -> Path | None:
-        """Move the files before closing them, so that SQLite writes nothing more into them."""
-        stem = f"{FILE_NAME}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
-        names = (f"{stem}-{number}" if number else stem for number in count())
-        name = next(name for name in names if not any(self.path.parent.glob(f"{name}*")))
-        moved = False
-        for suffix in ("-wal", "-shm", ""):
-            part = self.path.with_name(FILE_NAME + suffix)
-            if part.exists():
-                moved = bool(part.rename(part.with_name(name + suffix)))
+        aside = sqlite_files.set_aside(self.path)
         self.close()
-        return self.path.with_name(name) if moved else None
-
-
-def _is_damage(error: sqlite3.Error) -> bool:
-    code = getattr(error, "sqlite_errorcode", None)
-    # Text that is not UTF-8 is found by Python, not by SQLite, and has no code.
-    return code is None or code & 0xFF in _DAMAGE
+        return aside
 
 
 def _snapshot(database: sqlite3.Connection, facts: dict[str, str]) -> Snapshot:

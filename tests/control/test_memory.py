@@ -8,6 +8,7 @@ from controller.model.actions import SetSiteLimit
 from controller.model.site import Charger, Evse, EvseId
 from controller.model.views import State
 from controller.storage.store import Store
+from sim_chargepoints.behaviours import Behaviour
 from tests.control.helpers import L2, charger, site_of, started
 from tests.virtual.rig import SqliteDisk
 
