@@ -185,12 +185,14 @@ def main() -> int:
     parser.add_argument(
         "--back-end", action="store_true", default=None, help="on every day, not one in five"
     )
+    parser.add_argument("--harsh", action="store_true", help="small sites, with many more faults")
     flags = parser.parse_args()
     wide = partial(
         WideDay,
         default_reporting=flags.default_reporting,
         between_lines=flags.between_lines,
         back_end=flags.back_end,
+        harsh=flags.harsh,
     )
     make_day = Day if flags.narrow else wide
     if not flags.days:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from controller.model.commands import SetLimit
-from controller.model.events import Event, Flow, StatusChanged, Transaction
+from controller.model.events import UNNUMBERED, Event, Flow, StatusChanged, Transaction
 
 _QUEUE_GAP_S = 2.0
 """A charger sends what it queued offline without a break. A gap this long means that is over."""
@@ -44,9 +44,9 @@ class Presence:
         return self._last_call_s is not None
 
     def shows(self, grant: SetLimit, now_s: float) -> bool:
-        was_heard = (
-            grant.transaction in self._transactions.values()
-            or grant.evse.number in self._busy_evses
+        # A status names no transaction, and a 1.6 charger may never have got the id that we gave.
+        was_heard = grant.transaction in self._transactions.values() or (
+            grant.transaction == UNNUMBERED and grant.evse.number in self._busy_evses
         )
         # Some chargers name a transaction only when it changes. Its end would have come by now.
         is_overdue = now_s - self._first_call_s >= _LONGEST_QUEUE_S

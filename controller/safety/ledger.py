@@ -249,6 +249,9 @@ class Ledger:
                     self.suspect()
             case TransactionEnded(_, transaction) if transaction == self.transaction:
                 self._vacate({transaction, None}, now_s)
+                if self.default_since_s:
+                    # The end may be an old one, and the next car not yet have followed the default.
+                    self.suspect(self.default_since_s + self.ocpp.settle_s)
             case TransactionEnded(_, transaction):
                 self._drop({transaction})
             case OutletSeen(_, empty, out_of_service):

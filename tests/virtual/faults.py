@@ -8,15 +8,16 @@ from tests.virtual.rig import MIDNIGHT_S
 
 
 class Faults:
-    def __init__(self, rig, rng, visits, calm_s):
+    def __init__(self, rig, rng, visits, calm_s, harsh=False):
         self.rig, self.rng, self.visits, self.calm_s = rig, rng, visits, calm_s
         self.chargers = list(rig.park.stations)
+        self._counts, self._busy_h = ((10, 26), 1.2) if harsh else ((3, 14), 2)
         self.spared = set()
         """Chargers whose power is not cut."""
 
     def busy_moment_s(self):
         arrival_s = self.rng.choice(self.visits).arrival_s
-        return min(arrival_s + self.rng.uniform(-60, 2 * HOUR_S), self.calm_s - 1)
+        return min(arrival_s + self.rng.uniform(-60, self._busy_h * HOUR_S), self.calm_s - 1)
 
     def plan_weather(self, from_s, least_h, most_h):
         """A spell in which frames are lost, late or rejected."""
@@ -32,7 +33,7 @@ class Faults:
         kinds = [self.drop_link] * 3 + [self.reboot, self.crash, self.crash_soon]
         kinds.append(self.silence_meter if rig.site.meter else self.drop_link)
         kinds.append(self.jump_wall_clock if clock_may_jump else self.drop_link)
-        for _ in range(rng.randint(3, 14)):
+        for _ in range(rng.randint(*self._counts)):
             when_s = max(self.busy_moment_s(), MIDNIGHT_S + OPENING_S)
             rig.park.at(when_s, rng.choice([*kinds, *more_kinds]))
         rig.park.at(self.calm_s, lambda _: setattr(rig, "steps_to_crash", math.inf))

@@ -26,6 +26,15 @@ RARE_AND_WIDE = {
     5005247: "an end without an id, and the next car, while the controller was down",
 }
 
+RARE_AND_HARSH = {
+    5100377: "a car that overdraws slightly, and is moved to another line",
+    5101532: "a clock that was set back in a session which began out of our sight",
+    5101792: "an end without an id, and a start at exactly 1970",
+    5102627: "a two-phase car that was stopped before its phases were sure",
+    5102982: "a 1.6 charger that never got its transaction's id, and so rejects every grant",
+    5103263: "a queued end from a charger that has only just taken its default",
+}
+
 
 @pytest.mark.parametrize("seed", [*range(10), *RARE])
 def test_no_line_is_overloaded_and_every_car_is_charged(seed):
@@ -35,6 +44,11 @@ def test_no_line_is_overloaded_and_every_car_is_charged(seed):
 @pytest.mark.parametrize("seed", [*range(15), *RARE_AND_WIDE])
 def test_the_same_holds_on_sites_that_change_and_with_faulty_firmware(seed):
     assert WideDay(seed).play() == []
+
+
+@pytest.mark.parametrize("seed", RARE_AND_HARSH)
+def test_the_same_holds_on_harsh_days(seed):
+    assert WideDay(seed, harsh=True).play() == []
 
 
 @pytest.mark.parametrize("seed", range(100, 104))

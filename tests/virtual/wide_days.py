@@ -42,10 +42,12 @@ class WideDay(Day):
     """Whether it has chargers between two lines. None: on one day in five."""
     back_end: bool | None = None
     """Whether its chargers are passed through to a back end. None: on one day in five."""
+    harsh: bool = False
+    """A small site with twice the faults in less time, and two to four in each firmware."""
 
     def plan(self):
         rng = self.rng
-        built = wide_sites.random_site(rng, self.default_reporting)
+        built = wide_sites.random_site(rng, self.default_reporting, self.harsh)
         # A generator of its own leaves the other days as they are.
         self._wiring_rng = random.Random(f"wiring {self.seed}")
         if self.between_lines is None:
@@ -63,7 +65,7 @@ class WideDay(Day):
             built = bill_days.with_bill(built, peak_rng)
         grid_faults = GridFaults(self)
         built = grid_faults.equip(built)
-        specs = {charger.id: wide_sites.random_station(rng, built) for charger in built.chargers}
+        specs = {it.id: wide_sites.random_station(rng, built, self.harsh) for it in built.chargers}
         for name, spec in specs.items():
             if Behaviour.WAITS_FOR_START in spec["behaviours"]:
                 built = wide_sites.with_charger(built, name, remote_start=True)
@@ -71,7 +73,7 @@ class WideDay(Day):
         for spec in specs.values() if loses_state else ():
             # Such a charger never names its transaction again, so its car has to be replugged.
             spec["behaviours"] -= {Behaviour.SEPARATE_READINGS}
-        limits = rng.choice([0, 0, 0, 1, 2])
+        limits = rng.choice([0, 0, 1, 2, 3] if self.harsh else [0, 0, 0, 1, 2])
         for spec in specs.values() if limits or built.timetable else ():
             # Without a lease, a charger that is offline cannot follow a drop in the supply.
             spec["behaviours"] -= _TAKE_NO_LEASE
@@ -82,7 +84,7 @@ class WideDay(Day):
         if self.between_lines:
             self.rig.note("days with chargers between two lines", built.network.kind)
         self._plan_cars(built)
-        self.faults = Faults(self.rig, rng, self.visits, _CALM_S)
+        self.faults = Faults(self.rig, rng, self.visits, _CALM_S, self.harsh)
         self.plan_building()
         grid_faults.plan()
         if built.peak:
@@ -127,7 +129,7 @@ class WideDay(Day):
         rng, takes_bookings = self.rng, self.rng.random() < 0.25
         for evse in built.evses:
             arrival_s = max(MIDNIGHT_S + 2 * OPENING_S, rng.gauss(_RUSH_S, 1200))
-            for number in range(rng.choice([1, 1, 1, 1, 2])):
+            for number in range(rng.choice([1, 1, 2] if self.harsh else [1, 1, 1, 1, 2])):
                 visit = random_visit(rng, evse, arrival_s + number * HOUR_S, most_kwh=6)
                 if self.between_lines:
                     visit = line_to_line.with_power_factor(visit, built.network, self._wiring_rng)

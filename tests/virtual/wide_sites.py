@@ -33,9 +33,10 @@ _KINDS_OF_BEHAVIOUR = (
 """A station has at most one behaviour of each kind."""
 
 
-def random_site(rng, default_reporting):
+def random_site(rng, default_reporting, harsh=False):
     """A valid site on which every car can be charged."""
-    count = rng.randint(*rng.choices(list(_SIZES), list(_SIZES.values()))[0])
+    sizes = (2, 4) if harsh else rng.choices(list(_SIZES), list(_SIZES.values()))[0]
+    count = rng.randint(*sizes)
     while not is_workable(site := _site(rng, count, default_reporting)):
         pass
     for charger in site.chargers if rng.random() < 0.4 else ():
@@ -82,8 +83,9 @@ def random_line_limit_a(rng, count):
     return (limit_a, limit_a, limit_a - rng.choice([0, 0, 0, 4]))
 
 
-def random_station(rng, site):
-    kinds = rng.sample(_KINDS_OF_BEHAVIOUR, rng.choice([0, 0, 1, 1, 2, 3]))
+def random_station(rng, site, harsh=False):
+    count = rng.choice([2, 3, 3, 4] if harsh else [0, 0, 1, 1, 2, 3])
+    kinds = rng.sample(_KINDS_OF_BEHAVIOUR, count)
     behaviours = {Behaviour(n) for kind in kinds for n in rng.choice(kind.split()).split("+")}
     if behaviours & {Behaviour.CALENDAR_2010, Behaviour.RELATIVE_TO_RECEIPT}:
         # With a clock that restarts in 1970, no default would hold after a power cut.

@@ -67,7 +67,7 @@ class Bay:
         sessions: list[Session | Ended] = [*self.ended, *self.displaced]
         sessions += [self.session] if self.session else []
         before = [each for each in sessions if (each.first_stamp_s or 0.0) <= stamp_s]
-        last = max(reversed(before), key=lambda each: each.first_stamp_s or stamp_s, default=None)
+        last = max(reversed(before), key=lambda each: _began_s(each, stamp_s), default=None)
         return last if isinstance(last, Session) else None
 
     def put(self, session: Session) -> None:
@@ -106,6 +106,11 @@ class Bay:
 
 def stamp_of(event: Transaction) -> float | None:
     return event.stamp.timestamp() if event.stamp else None
+
+
+def _began_s(session: Session | Ended, unknown_s: float) -> float:
+    """A clock that restarts in 1970 gives a stamp of exactly 0."""
+    return unknown_s if session.first_stamp_s is None else session.first_stamp_s
 
 
 def _is_another(earlier: Session | Ended, event: Transaction) -> bool:

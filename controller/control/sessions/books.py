@@ -1,7 +1,7 @@
 """Keeps each session's energy and cost, and writes it into the history."""
 
 from controller.control.chargers import Chargers
-from controller.control.context import Context
+from controller.control.context import Context, date
 from controller.control.sessions import energy
 from controller.control.sessions.bay import Bay
 from controller.control.sessions.session import Session, as_past
@@ -101,7 +101,9 @@ class Books:
         budget, form = self._kernel.budget(evse), self._chargers.links[evse.charger].form
         if form.grant_end is GrantEnd.NOTHING or session.first_stamp_s is None:
             return
-        hours = max(stamp_s - session.first_stamp_s, 0.0) / 3600
+        # The charger's clock may have been set back since the first stamp.
+        read_s = self._chargers.when_s(evse.charger, date(stamp_s))
+        hours = max(stamp_s - session.first_stamp_s, read_s - session.arrival_s, 0.0) / 3600
         allowed_kwh = granted_kwh + self._kw(evse, budget.floor_a + DRAWING_A) * hours
         doubt_kwh = count.resolution_wh / 1000 + _NOTICEABLE_KWH
         had_default = (

@@ -58,10 +58,9 @@ def steerable(evse: EvseState, job: Job | None) -> Demand:
     budget = evse.budget
     fixed_a = on_lines(budget.floor_a, evse.wiring.lines)
     if budget.overdraw_a:
-        fixed_a = plus(
-            fixed_a,
-            on_lines(budget.overdraw_a, evse.wiring.lines if budget.floor_a else budget.lines),
-        )
+        on_any_line = budget.floor_a or (job and job.line_choices)
+        lines = evse.wiring.lines if on_any_line else budget.lines
+        fixed_a = plus(fixed_a, on_lines(budget.overdraw_a, lines))
     more_a = on_lines(max(evse.granted_a - budget.floor_a, 0.0), budget.lines)
     return Demand(fixed_a, plus(fixed_a, more_a), _skew(evse), steerable=True, job=job)
 

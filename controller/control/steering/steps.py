@@ -40,6 +40,12 @@ class _Move(NamedTuple):
         evse = self.evse
         return 0.0 if evse.sent.pending else self.share.current_a - evse.granted_a
 
+    @property
+    def lines(self) -> tuple[int, ...]:
+        """Those that its car will draw on. It may be budgeted on more."""
+        job = self.demand.job
+        return self.share.lines if job and job.line_choices else self.evse.budget.lines_in_use
+
     def at(self, current_a: float) -> "_Move":
         return self._replace(share=self.share._replace(current_a=current_a))
 
@@ -158,7 +164,7 @@ class Stepper:
         if move.step_a <= 0 or evse.budget.cut_settles_s is not None:
             return
         draws_more = evse.car.takes_a > evse.granted_a
-        if not draws_more or self._balance.allows_rise(move.share.lines, _rise_a(move)):
+        if not draws_more or self._balance.allows_rise(move.lines, _rise_a(move)):
             line = move.share.lines[0] if job and job.line_choices else None
             trial = self._demands.trials.get(move.id)
             self._send(move, reasons.for_raise(self._context, evse, move.session, trial), line)
@@ -175,7 +181,7 @@ class Stepper:
         )
 
     def _try_part_of(self, move: _Move) -> None:
-        job, skew, lines = move.demand.job, move.demand.skew, move.share.lines
+        job, skew, lines = move.demand.job, move.demand.skew, move.lines
         if job is None or len(lines) == 3:
             return
         if move.step_a > 0:
@@ -196,9 +202,9 @@ class Stepper:
 
 def _rise_a(move: _Move) -> Amps:
     """What a raise may add to the lines' highs."""
-    if len(move.share.lines) == 3:
+    if len(move.lines) == 3:
         return ZERO
-    high_a = on_lines(min(move.share.current_a, move.evse.car.takes_a), move.share.lines)
+    high_a = on_lines(min(move.share.current_a, move.evse.car.takes_a), move.lines)
     return highest(minus(high_a, move.demand.skew.high_a), ZERO)
 
 
