@@ -33,6 +33,9 @@ RARE_AND_HARSH = {
     5102627: "a two-phase car that was stopped before its phases were sure",
     5102982: "a 1.6 charger that never got its transaction's id, and so rejects every grant",
     5103263: "a queued end from a charger that has only just taken its default",
+    5103539: "a fallback that was never sent to a charger that takes only defaults",
+    5120028: "an on-off car that was stopped before its one phase was sure",
+    5120119: "two ends without an id, of which neither may be given to the other's session",
 }
 
 

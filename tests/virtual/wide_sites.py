@@ -90,6 +90,9 @@ def random_station(rng, site, harsh=False):
     if behaviours & {Behaviour.CALENDAR_2010, Behaviour.RELATIVE_TO_RECEIPT}:
         # With a clock that restarts in 1970, no default would hold after a power cut.
         behaviours.discard(Behaviour.CLOCK_1970)
+    if Behaviour.CLOCK_1970 in behaviours:
+        # An "available" from before a restart would bear the newest stamp, though a car is there.
+        behaviours.discard(Behaviour.OLD_NEWS)
     if site.imbalance_limit_a:
         behaviours -= HIDE_THEIR_PHASES
     reads_true = Behaviour.METER_READS_HIGH in behaviours or rng.random() < 0.7

@@ -70,6 +70,12 @@ class Bay:
         last = max(reversed(before), key=lambda each: _began_s(each, stamp_s), default=None)
         return last if isinstance(last, Session) else None
 
+    def was_named_after(self, end: Transaction) -> bool:
+        """Whether the session that this end would belong to has gone on since."""
+        stamp_s = stamp_of(end)
+        is_present = self.ended_by(end) is self.session
+        return stamp_s is None or (is_present and self.named_stamp_s > stamp_s)
+
     def put(self, session: Session) -> None:
         """Keep a changed session, whether it is the present one or not."""
         if self.session and self.session.id == session.id:

@@ -18,6 +18,7 @@ from controller.model.site import EvseId
 from controller.safety import SAME_CLOCK_S
 
 _MOST_UNPLACED = 16
+_ROUNDING_WH = 1.0
 _TURN_S = TRIGGERED_WITHIN_S + 10
 
 
@@ -92,20 +93,22 @@ class Finder:
         """For an end under an unknown id: the one outlet that has an open session and says so."""
         if event.stage != "ended":
             return None
+        bays, outlets = self._bays, self._chargers.outlets
+        sessions = {evse: bays[evse].ended_by(event) for evse in link.evses}
+        open_ = _by_register(
+            {e: it for e, it in sessions.items() if isinstance(it, Session)}, event
+        )
         over = [
             evse
-            for evse in link.evses
-            if isinstance(self._bays[evse].ended_by(event), Session) and self._is_over(evse, event)
+            for evse in open_
+            if outlets[evse].finished
+            or (outlets[evse].status == Status.AVAILABLE and not bays[evse].session)
         ]
-        return over[0] if len(over) == 1 else None
-
-    def _is_over(self, evse: EvseId, end: Transaction) -> bool:
-        bay, outlet = self._bays[evse], self._chargers.outlets[evse]
-        if outlet.finished or (outlet.status == Status.AVAILABLE and not bay.session):
-            return True
+        if over:
+            return over[0] if len(over) == 1 else None
         # The next car may have come while the link was down, so that no status shows the end.
-        is_silent = bay.named_stamp_s <= (stamp_of(end) or -math.inf)
-        return bay.session is not None and is_silent and self._commands[evse].rejected
+        silent = [evse for evse in open_ if not bays[evse].was_named_after(event)]
+        return silent[0] if len(silent) == 1 and self._commands[silent[0]].rejected else None
 
     def _answering(self, link: Link, event: Transaction) -> EvseId | None:
         """The EVSE that has now named this transaction twice. A wrong one budgets wrong lines."""
@@ -122,3 +125,14 @@ class Finder:
             return None
         before, self._named[evse] = self._named.get(evse), (event.transaction, now_s)
         return evse if before and before[0] == event.transaction and before[1] < lately_s else None
+
+
+def _by_register(sessions: Mapping[EvseId, Session], end: Transaction) -> list[EvseId]:
+    """Those whose register has not passed the end's. If all have, it must have been reset."""
+    end_wh = end.reading.register_wh if end.reading else None
+    possible = [
+        evse
+        for evse, session in sessions.items()
+        if end_wh is None or (session.energy.register_wh or 0.0) <= end_wh + _ROUNDING_WH
+    ]
+    return possible or list(sessions)

@@ -135,7 +135,7 @@ class Tracker:
         if session and bay.session and session.id == bay.session.id:
             if event.transaction == session.transaction:
                 bay.named_s, bay.unclaimed_since_s = self._context.clock.now_s, None
-                bay.named_stamp_s = stamp_of(event) or math.inf
+                bay.named_stamp_s = event.stamp.timestamp() if event.stamp else math.inf
             if event.cable_max_a and event.cable_max_a < session.max_a:
                 session = session._replace(max_a=event.cable_max_a)
         if session and event.id_token not in (None, session.id_token):

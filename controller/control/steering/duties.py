@@ -135,7 +135,7 @@ class Duties:
         if not evse.budget.needs_default or evse.sent.pending_default:
             return math.inf
         # Where a grant takes the default's place, the default would stop the car.
-        replaced = evse.session and evse.link.form.grant_end is GrantEnd.NOTHING
+        replaced = evse.running and evse.link.form.grant_end is GrantEnd.NOTHING
         return math.inf if replaced else evse.sent.default_retry.at_s
 
     def _send_default(self, evse: EvseState) -> None:

@@ -12,6 +12,7 @@ from controller.control.steering import reasons
 from controller.control.steering.balance import Balance
 from controller.control.steering.demands import Demands
 from controller.control.steering.evse_demand import Demand
+from controller.control.steering.jobs import possible_offer_a
 from controller.model.commands import SetLimit
 from controller.model.currents import ZERO, Amps, highest, lowest, minus, on_lines, total
 from controller.model.problem import Allocation, Share
@@ -39,12 +40,6 @@ class _Move(NamedTuple):
         """What is left to do. Nothing more is sent while a command is unanswered."""
         evse = self.evse
         return 0.0 if evse.sent.pending else self.share.current_a - evse.granted_a
-
-    @property
-    def lines(self) -> tuple[int, ...]:
-        """Those that its car will draw on. It may be budgeted on more."""
-        job = self.demand.job
-        return self.share.lines if job and job.line_choices else self.evse.budget.lines_in_use
 
     def at(self, current_a: float) -> "_Move":
         return self._replace(share=self.share._replace(current_a=current_a))
@@ -163,8 +158,12 @@ class Stepper:
         # A raise would undo a cut that other steps are waiting for.
         if move.step_a <= 0 or evse.budget.cut_settles_s is not None:
             return
+        if not evse.running and len(lines := evse.budget.lines_in_use) < len(move.share.lines):
+            # It is planned on all the lines that it is budgeted on, but was last seen on fewer.
+            room_a = max(self._balance.room_to_rise_a(lines), possible_offer_a(evse, move.session))
+            move = move.at(tenths_a(room_a)) if room_a < move.share.current_a else move
         draws_more = evse.car.takes_a > evse.granted_a
-        if not draws_more or self._balance.allows_rise(move.lines, _rise_a(move)):
+        if not draws_more or self._balance.allows_rise(move.share.lines, _rise_a(move)):
             line = move.share.lines[0] if job and job.line_choices else None
             trial = self._demands.trials.get(move.id)
             self._send(move, reasons.for_raise(self._context, evse, move.session, trial), line)
@@ -181,7 +180,7 @@ class Stepper:
         )
 
     def _try_part_of(self, move: _Move) -> None:
-        job, skew, lines = move.demand.job, move.demand.skew, move.lines
+        job, skew, lines = move.demand.job, move.demand.skew, move.share.lines
         if job is None or len(lines) == 3:
             return
         if move.step_a > 0:
@@ -202,9 +201,9 @@ class Stepper:
 
 def _rise_a(move: _Move) -> Amps:
     """What a raise may add to the lines' highs."""
-    if len(move.lines) == 3:
+    if len(move.share.lines) == 3:
         return ZERO
-    high_a = on_lines(min(move.share.current_a, move.evse.car.takes_a), move.lines)
+    high_a = on_lines(min(move.share.current_a, move.evse.car.takes_a), move.share.lines)
     return highest(minus(high_a, move.demand.skew.high_a), ZERO)
 
 
