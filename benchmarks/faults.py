@@ -137,7 +137,8 @@ The days keep to the [assumptions](safety.md). So a charger that takes no lease 
 or temporary limit, and no car comes before a charger has its first default. A day that loses its
 state removes no charger, lowers no fallback, and has no charger that sends its readings apart
 from its transaction. A charger that dates its profiles by their receipt never has its clock set
-back, and one whose clock restarts in 1970 repeats no old statuses. A car waits while a charger with an earlier back end's profiles has the `no_default` alarm.
+back, and one whose clock restarts in 1970 repeats no old statuses. A car waits while a
+charger with an earlier back end's profiles has the `no_default` alarm.
 
 Some grid meters speak only every 10 s. On most days one freezes for a while, or reads a tenth, a
 half, ten times, the negative or nothing of the current. Until the controller has doubted it, an

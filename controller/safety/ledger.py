@@ -249,9 +249,6 @@ class Ledger:
                     self.suspect()
             case TransactionEnded(_, transaction) if transaction == self.transaction:
                 self._vacate({transaction, None}, now_s)
-                if self.default_since_s:
-                    # The end may be an old one, and the next car not yet have followed the default.
-                    self.suspect(self.default_since_s + self.ocpp.settle_s)
             case TransactionEnded(_, transaction):
                 self._drop({transaction})
             case OutletSeen(_, empty, out_of_service):
@@ -300,13 +297,12 @@ class Ledger:
                 self.grants = (*_replaced(older, gone_s, sent), newest)
             return
         self.grants = _replaced(self.grants, gone_s, None)
+        before_a = self.default_a
         if self.default_since_s is None:
-            self.default_since_s = now_s
-            if not self.empty:
-                self.suspect(gone_s)
-        elif self.default_a and self.default_a > sent:
-            # A car that we have not heard of yet may be drawing the old default.
-            old_default = Grant(self.default_a, self.wiring.lines, gone_s=gone_s, outlives=True)
+            before_a, self.default_since_s = None if self.empty else self.wiring.max_a, now_s
+        if before_a and before_a > sent:
+            # A car that we have not heard of yet may be drawing what it could before.
+            old_default = Grant(before_a, self.wiring.lines, gone_s=gone_s, outlives=True)
             self.grants, self.default_since_s = (old_default, *self.grants), now_s
         self.default_a = self.accepted_default_a = sent
 

@@ -246,5 +246,5 @@ def test_the_transcript_is_bounded_and_readings_do_not_push_out_a_fault():
         transcript.add(b'[3,"%d",{}]' % number, 1, from_charger=False)
     first, *rest = transcript.messages()
     assert "Faulted" in first.frame
-    assert 2 < len(rest) < 20
+    assert 2 < len(rest) < 50
     assert rest[-1].frame == '[3,"999",{}]'

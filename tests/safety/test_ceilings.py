@@ -138,6 +138,15 @@ def test_a_grant_ends_with_its_transaction(grant_end, leave):
     assert (budget.ceiling_a, budget.transaction, budget.needs_default) == ((0, 0, 0), None, False)
 
 
+def test_an_end_frees_nothing_until_any_car_has_had_time_to_follow_a_first_default():
+    rig = Rig()
+    rig.connect()
+    rig.begin()
+    rig.answer(rig.default())
+    rig.end()
+    assert falls(rig, SETTLE_S, 32, 0)
+
+
 def test_an_occupied_outlet_frees_nothing():
     rig = charging()
     rig.status(empty=False)
