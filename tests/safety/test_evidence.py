@@ -13,6 +13,29 @@ from tests.safety.sites import START_S, A, B
 # Readings
 
 
+def test_a_reading_that_shows_nothing_new_leaves_the_very_same_budget():
+    rig = charging()
+    before = rig.budget()
+    rig.read(15.8)
+    assert rig.budget() is before
+
+
+def test_a_reading_at_the_instant_that_a_lease_lapses_is_judged_without_it():
+    rig = charging()
+    rig.now_s += LAPSE_S
+    rig.kernel.advance(rig.now_s)
+    rig.read(16)
+    assert rig.budget().excess_a == (16, 0, 0)
+
+
+def test_a_slight_overdraw_is_not_budgeted_for_a_car_that_is_stopped():
+    rig = charging(limit_a=32)
+    rig.read(17)
+    rig.grant(0)
+    rig.wait(60)
+    assert (rig.budget().overdraw_a, rig.ceiling_a()) == (1, 0)
+
+
 @pytest.mark.parametrize(("grant_a", "read_a"), [(0, 0.9), (16, 16.5), (30, 30.6)])
 def test_a_reading_within_the_meters_error_changes_nothing(grant_a, read_a):
     rig = waiting(limit_a=32)

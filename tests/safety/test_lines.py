@@ -146,6 +146,7 @@ def test_a_moved_car_stays_on_its_new_line_under_either_naming(phases):
 def test_after_a_refused_move_the_car_may_be_on_any_line_until_it_is_read_again():
     rig = stopped_on_one_phase()
     rig.send(16, line=2)
+    rig.wait(SETTLE_S)
     rig.kernel.observe(SwitchRefused(A))
     assert rig.grant(16).command.phase_to_use is None
     rig.read(16, {0}, ago_s=SETTLE_S)
