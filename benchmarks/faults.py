@@ -23,10 +23,11 @@ from tests.virtual.log import log
 from tests.virtual.sabotage import SABOTAGE
 from tests.virtual.wide_days import WideDay
 
-DAYS = 2_000
-DAYS_AT_DEFAULT_REPORTING = 40
-FIRST_SEED = 4_000_000
-FIRST_BACK_END_SEED = 3_000_000
+DAYS = 10_000
+DAYS_AT_DEFAULT_REPORTING = 200
+FIRST_SEED = 6_000_000
+HARSH_DAYS = 1_000
+FIRST_HARSH_SEED = 6_100_000
 SABOTAGED_DAYS = 100
 
 _HAPPENINGS = (
@@ -101,10 +102,10 @@ def section(data: Path | None) -> str:
     counts, failed = counts + more, failed + more_failed
     with ProcessPoolExecutor(jobs) as pool:
         sabotaged = dict(zip(SABOTAGE, pool.map(_overloaded_days, SABOTAGE), strict=True))
-    seeds = range(FIRST_BACK_END_SEED, FIRST_BACK_END_SEED + DAYS)
-    billed, more_failed = _play_all(partial(WideDay, back_end=True), seeds, jobs)
+    seeds = range(FIRST_HARSH_SEED, FIRST_HARSH_SEED + HARSH_DAYS)
+    harsh, more_failed = _play_all(partial(WideDay, harsh=True), seeds, jobs)
     failed += more_failed
-    rows = [(*row, other[1]) for row, other in zip(_rows(counts), _rows(billed), strict=True)] + [
+    rows = [(*row, other[1]) for row, other in zip(_rows(counts), _rows(harsh), strict=True)] + [
         (f"Days with an overload, of {SABOTAGED_DAYS}, without {name}", str(days), "")
         for name, days in sabotaged.items()
     ]
@@ -121,9 +122,10 @@ three networks, and cars at both ends of the range of power factors. Every charg
 profiles it accepts. The faults and the changes to the site come while the cars are there, and a day
 ends when they are done. On the first {DAYS_AT_DEFAULT_REPORTING} days the chargers report every
 10 s, and on the others every 15 minutes. What the cars really draw is judged against every limit at
-every instant. The last column has the seeds from {FIRST_BACK_END_SEED:,} on, with `--back-end`.
+every instant. The harsh days (`--harsh`, from {FIRST_HARSH_SEED:,} on) have two to four stations,
+each with two to four firmware faults, and twice the other faults in less time.
 
-{table(("What", "Mixed days", "All with a back end"), rows)}{failures}
+{table(("What", "Mixed days", "Harsh days"), rows)}{failures}
 
 No controller can prevent a rise in the building's load, a limit that comes without notice, or the
 loss of a charger that forgets its profiles. An overload after one of these is counted apart only
@@ -157,7 +159,7 @@ register of every session, to the watt-hour. A message may come twice only if it
 Chargers that leave the site file during the day are left out of the books.
 
 `python -m benchmarks.faults SEED` replays one day with its log. The run took
-{(counts + billed)["cpu_ms"] / 60_000:.0f} CPU minutes on {hardware()}.
+{(counts + harsh)["cpu_ms"] / 60_000:.0f} CPU minutes on {hardware()}.
 """
 
 

@@ -130,6 +130,8 @@ class Incoming:
             self.must_store = transaction
         if transaction.stage == "ended" and transaction.transaction != UNNUMBERED:
             self.station.ended.append(transaction.transaction)
+        elif transaction.stage == "ended":
+            self.station.undated_starts = dict.fromkeys(self.station.undated_starts, True)
         if transaction.stage == "started" and transaction.evse_number is not None:
             self.station.statuses.car_arrived(transaction.evse_number)
 

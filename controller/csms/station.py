@@ -100,6 +100,8 @@ class Station:
     maximum: StationLimited | None = None
     """The station maximum that the operator has been told of."""
     maximum_found_s: float = 0.0
+    undated_starts: dict[int, bool] = field(default_factory=dict)
+    """For ids given to starts without a real date: whether an end that named no id has followed."""
     ended: deque[str] = field(default_factory=lambda: deque(maxlen=32))
     """The transactions whose ends it reported last."""
 

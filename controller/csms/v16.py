@@ -37,6 +37,7 @@ TOP_LEVEL_SETTINGS: Sequence[str] = (ConfigurationKey.charge_profile_max_stack_l
 LISTS_PROFILES = False
 
 _LONGEST_ID_TAG = 20
+_MOST_UNDATED = 32
 _LARGEST_ID = 2**31 - 1
 
 
@@ -69,8 +70,11 @@ def _start_transaction(payload: Payload, incoming: Incoming) -> Payload:
     stamp = incoming.stamp(payload.get("timestamp"))
     if stamp is None or stamp.at < CALENDAR_START:
         # A clock that restarts at each boot gives a new transaction the very same start message.
-        while str(transaction_id) in incoming.station.ended:
+        station = incoming.station
+        while str(transaction_id) in station.ended or station.undated_starts.get(transaction_id):
             transaction_id = transaction_id % _LARGEST_ID + 1
+        latest = list(station.undated_starts.items())[-_MOST_UNDATED:]
+        station.undated_starts = dict(latest) | {transaction_id: False}
     id_token = text(payload["idTag"])
     incoming.report_clock(stamp)
     incoming.report_transaction(

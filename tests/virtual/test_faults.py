@@ -36,6 +36,8 @@ RARE_AND_HARSH = {
     5103539: "a fallback that was never sent to a charger that takes only defaults",
     5120028: "an on-off car that was stopped before its one phase was sure",
     5120119: "two ends without an id, of which neither may be given to the other's session",
+    5141051: "the very same start after each boot, with ends that name no id between them",
+    5141120: "sessions that ended in a power cut, and were last named by queued messages",
 }
 
 

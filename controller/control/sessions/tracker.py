@@ -134,8 +134,7 @@ class Tracker:
         session = self._locate(evse, bay, event, newest)
         if session and bay.session and session.id == bay.session.id:
             if event.transaction == session.transaction:
-                bay.named_s, bay.unclaimed_since_s = self._context.clock.now_s, None
-                bay.named_stamp_s = event.stamp.timestamp() if event.stamp else math.inf
+                self._note_named(evse, bay, event)
             if event.cable_max_a and event.cable_max_a < session.max_a:
                 session = session._replace(max_a=event.cable_max_a)
         if session and event.id_token not in (None, session.id_token):
@@ -144,6 +143,13 @@ class Tracker:
         if session and event.stage == "ended":
             self._close(evse, bay, session.id, event)
         return report
+
+    def _note_named(self, evse: EvseId, bay: Bay, event: Transaction) -> None:
+        """A message that was queued before the link came up does not show that it still runs."""
+        bay.named_stamp_s = event.stamp.timestamp() if event.stamp else math.inf
+        link, bay.unclaimed_since_s = self._chargers.links[evse.charger], None
+        if self._chargers.when_s(evse.charger, event.stamp) >= link.since_s:
+            bay.named_s = self._context.clock.now_s
 
     def _locate(self, evse: EvseId, bay: Bay, event: Transaction, newest: bool) -> Session | None:
         """The session that an event belongs to, opened if need be. None: it is long over."""
