@@ -71,9 +71,6 @@ class RecordingController:
     def post(self, event) -> None:
         self.events.append(event)
 
-    async def view_in_turns(self):
-        return self.view(), 0.0
-
     def view(self) -> SiteView:
         return self.shown
 

@@ -84,6 +84,9 @@ class MemoryController:
     def reload_web(self, **changes) -> None:
         self.site = replace(self.site, web=replace(self.site.web, **changes))
 
+    async def view_in_turns(self):
+        return self.view(), 0.0
+
     def view(self) -> SiteView:
         return self._view
 
