@@ -51,6 +51,10 @@ def test_the_same_holds_on_sites_that_change_and_with_faulty_firmware(seed):
     assert WideDay(seed).play() == []
 
 
+def test_readings_that_a_bad_link_holds_up_for_minutes_end_no_transaction():
+    assert WideDay(6000010, default_reporting=True).play() == []
+
+
 @pytest.mark.parametrize("seed", RARE_AND_HARSH)
 def test_the_same_holds_on_harsh_days(seed):
     assert WideDay(seed, harsh=True).play() == []

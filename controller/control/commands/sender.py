@@ -41,6 +41,8 @@ class Sent(NamedTuple):
     """A default takes many calls, so the others do not wait for it."""
     default_retry: Retry = Retry()
     start_retry: Retry = Retry()
+    unanswered_s: float = -math.inf
+    """When a command last got no answer."""
     withdrawal_retry: Retry = Retry()
     """For removing the grant of a transaction that we cannot name."""
 
@@ -266,6 +268,8 @@ class Commands:
 
     def answered(self, event: Answered) -> None:
         evse, sent, accepted = event.evse, self[event.evse], event.outcome == Outcome.ACCEPTED
+        if event.outcome is Outcome.FAILED:
+            sent = sent._replace(unanswered_s=self._context.clock.now_s)
         if (default := sent.pending_default) and default.serial == event.serial:
             sent = self._default_answered(sent._replace(pending_default=None), default, accepted)
         elif getattr(sent.pending, "serial", None) == event.serial:

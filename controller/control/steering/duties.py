@@ -18,6 +18,9 @@ from controller.safety import SAME_CLOCK_S, Kernel, Loads
 _MOST_RENEWALS = 100
 """In one decision, so that a large site's renewals do not hold up its replies."""
 _WARNINGS_BEFORE_REMOTE_STOP = 3
+_WARNINGS_ON_A_BAD_LINK = 30
+_BAD_LINK_S = 300.0
+"""For this long after a lost answer, readings may be stuck in a queue, and older than they seem."""
 _ALL_FORMS_TRIED_S = 180.0
 _RUNNING_TRANSACTION_AWAITED_S = 5.0
 """After a link comes up, a transaction that is already running has this long to be reported."""
@@ -236,7 +239,8 @@ class Duties:
             return
         self._warnings[name] = Warnings(times + 1, now_s)
         self._commands.read_at(name, now_s + self._between_warnings_s * 0.75)
-        if times >= _WARNINGS_BEFORE_REMOTE_STOP:
+        link_is_bad = now_s < evse.sent.unanswered_s + _BAD_LINK_S
+        if times >= (_WARNINGS_ON_A_BAD_LINK if link_is_bad else _WARNINGS_BEFORE_REMOTE_STOP):
             if self._costs_others(evse, allocation):
                 self._stop_remotely(evse, "it keeps drawing more than its limit")
         elif evse.session is None:
