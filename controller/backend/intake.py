@@ -15,13 +15,12 @@ from controller.backend.disk import Queued
 from controller.backend.messages import V16, Mention
 from controller.backend.outbox import Outbox
 from controller.backend.transactions import Transaction, Transactions
+from controller.model.events import REAL_DATES_S
 from controller.model.passing import ChargerCall
 from controller.ocppj.fields import Payload, integer
 from controller.ocppj.frames import to_json
 
 _MOST_RECENT = 16
-_REAL_DATES_S = 1_262_304_000
-"""From 2010. An earlier stamp comes from a clock that restarts at each boot."""
 
 
 class Fate(Enum):
@@ -90,7 +89,7 @@ class Intake:
         if call.action != "StartTransaction" or mention is None:
             return digest in self._recent
         known = self._transactions.named(mention.id)
-        has_real_date = (messages.stamp_s(call.payload) or 0.0) >= _REAL_DATES_S
+        has_real_date = (messages.stamp_s(call.payload) or 0.0) >= REAL_DATES_S
         return known is not None and (has_real_date or not known.ended)
 
     def _is_wanted(

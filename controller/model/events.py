@@ -126,6 +126,9 @@ class Reading:
 TRIGGERED_WITHIN_S = 60.0
 """How long the message that a charger was asked for may take to come."""
 
+REAL_DATES_S = 1_262_304_000
+"""From 2010. An earlier stamp comes from a clock that restarts at each boot."""
+
 UNNUMBERED = "-1"
 """In OCPP 1.6, the id of a transaction whose start was never answered."""
 

@@ -128,6 +128,16 @@ def test_a_late_replay_in_ocpp_1_6_leaves_the_running_session_alone():
     assert (bench.view().session.id, bench.view().granted_a) == (running, 16)
 
 
+@pytest.mark.parametrize(("for_s", "is_slow"), [(50, False), (80, True)])
+def test_a_clock_that_was_right_counts_as_slow_only_once_it_has_lagged_for_a_minute(for_s, is_slow):
+    bench = Bench()
+    bench.post(ClockRead("A", bench.stamp()))
+    for _ in range(for_s // 10):
+        bench.run(10)
+        bench.post(ClockRead("A", bench.stamp(ago_s=240)))
+    assert any(each.kind == "clock" for each in bench.core.views.site().alarms) == is_slow
+
+
 def test_one_queued_stamp_in_ocpp_1_6_is_not_taken_for_the_chargers_clock():
     bench = Bench(protocol="ocpp1.6")
     bench.post(ClockRead("A", bench.stamp(3600)))

@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 
 from controller.control.context import Clock
-from controller.model.events import ClockRead
+from controller.model.events import REAL_DATES_S, ClockRead
 from controller.safety import SAME_CLOCK_S
 
 _OLDEST_REPLAY_S = 14 * 86400.0
 """A stamp that seems older than this comes from a wrong clock, and not from a queue."""
 _FURTHEST_AHEAD_S = 10 * 365 * 86400.0
+_STEADY_LAG_S = 60.0
+"""A queue on a bad link may lag by the same amount twice in a row, but not for this long."""
 
 
 @dataclass(slots=True)
@@ -38,7 +40,9 @@ class ChargerClock:
     def _is_as_slow_as_before(self, offset_s: float, now_s: float, repeated: bool) -> bool:
         """A slow clock is just as slow a while later, whereas a queue catches up."""
         if self._behind and abs(offset_s - self._behind[0]) <= SAME_CLOCK_S:
-            return now_s - self._behind[1] > SAME_CLOCK_S
+            # A clock that has shown a real date seldom goes back, so that needs more proof.
+            was_seen = self.known and self._read_s > -math.inf and now_s + offset_s > REAL_DATES_S
+            return now_s - self._behind[1] > (_STEADY_LAG_S if was_seen else SAME_CLOCK_S)
         if not (repeated and self._behind):
             self._behind = (offset_s, now_s)
         return False

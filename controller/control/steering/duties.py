@@ -239,7 +239,8 @@ class Duties:
             return
         self._warnings[name] = Warnings(times + 1, now_s)
         self._commands.read_at(name, now_s + self._between_warnings_s * 0.75)
-        link_is_bad = now_s < evse.sent.unanswered_s + _BAD_LINK_S
+        unanswered_s = max(self._commands[each].unanswered_s for each in evse.link.evses)
+        link_is_bad = now_s < unanswered_s + _BAD_LINK_S
         if times >= (_WARNINGS_ON_A_BAD_LINK if link_is_bad else _WARNINGS_BEFORE_REMOTE_STOP):
             if self._costs_others(evse, allocation):
                 self._stop_remotely(evse, "it keeps drawing more than its limit")
