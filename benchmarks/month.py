@@ -1,9 +1,11 @@
 """Whether memory stays flat over a month of a busy site, in virtual time."""
 
 import gc
+import multiprocessing
 import random
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from types import ModuleType
 
@@ -43,7 +45,7 @@ def _play_day(rig: Rig, rng: random.Random) -> None:
     rig.park.stays.clear()
 
 
-def section(data: Path | None) -> str:
+def _play_month() -> list[tuple[int, float, float, int]]:
     chargers = [charger(f"CP{n}", (n % 3,)) for n in range(CHARGERS)]
     site = site_of(
         *chargers,
@@ -67,6 +69,13 @@ def section(data: Path | None) -> str:
                     (day, _size_kb(rig.core, *links), process_mb, store.path.stat().st_size)
                 )
         store.close()
+    return rows
+
+
+def section(data: Path | None) -> str:
+    # A new process holds nothing that an earlier section has left behind.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        rows = pool.submit(_play_month).result()
     _, base_kb, base_mb, _ = rows[2]
     cells = [
         (

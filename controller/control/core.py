@@ -129,8 +129,12 @@ class Core:
         elif isinstance(event, events.ContactRead):
             if self._supply.dimming.contact_read(event.closed):
                 self._site_changed()
-        elif changed := self._router.route(event):
-            self._refresh(changed)
+        else:
+            if changed := self._router.route(event):
+                self._refresh(changed)
+            if self._supply.overloaded_lines:
+                # Any reading may show that more of the overload is the building's than we thought.
+                self.wake()
 
     def act(self, action: Action, by: Actor, person: str | None = None) -> BookingAnswer | None:
         """Take an action, or raise `RefusedError`. `person` is a name for the log."""

@@ -24,6 +24,7 @@ RARE_AND_WIDE = {
     5003048: "two writers of one default, on a charger that keeps profile ids",
     5005122: "a car that seemed to need more than the site has",
     5005247: "an end without an id, and the next car, while the controller was down",
+    6300680: "a building step beside a car that draws less than it last reported",
 }
 
 RARE_AND_HARSH = {

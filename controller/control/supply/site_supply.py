@@ -216,7 +216,8 @@ class SiteSupply:
     @property
     def overloaded_lines(self) -> frozenset[int]:
         """Those that the grid meter shows above their limit."""
-        return self._building.overloaded_lines if self.meter_is_believed else frozenset()
+        lines = self._building.overloaded_lines
+        return lines if lines and self.meter_is_believed else frozenset()
 
     @property
     def building_a(self) -> Amps | None:
