@@ -133,7 +133,7 @@ class Station:
         if is_flapping and not self.findings.unanswered_clears:
             self.findings.done -= {("read back", number) for number, _ in self.ours}
         else:
-            self.findings = Findings()
+            self.findings = Findings(loses_answers=self.findings.loses_answers)
 
     def learn(self, quirks: Quirks) -> list[Event]:
         if quirks == self.quirks:
@@ -145,7 +145,8 @@ class Station:
         """Forget whatever a restart, new firmware or new settings may have changed."""
         self.declared_unit = self.meter_interval_s = None
         self.forget_grants()
-        self.statuses, self.search, self.findings = Statuses(), FormSearch(), Findings()
+        self.statuses, self.search = Statuses(), FormSearch()
+        self.findings = Findings(loses_answers=self.findings.loses_answers)
         avoided = (*self.quirks.avoided_settings, *self.reboots.booted(now_s))
         kept = self.quirks if self.quirks.firmware in (None, firmware) else Quirks()
         if not kept.took_grant:

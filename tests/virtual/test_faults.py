@@ -25,6 +25,7 @@ RARE_AND_WIDE = {
     5005122: "a car that seemed to need more than the site has",
     5005247: "an end without an id, and the next car, while the controller was down",
     6300680: "a building step beside a car that draws less than it last reported",
+    6307696: "a foreign profile behind a slow link, which lost answers before it came up again",
 }
 
 RARE_AND_HARSH = {
