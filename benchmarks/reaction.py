@@ -66,6 +66,6 @@ the reading, the decision and the command take together. {TRIALS} trials each, o
 
 {table(("Cause", "Median, s", "Worst, s"), rows)}
 
-In the {WATCHED_S:.0f} s after each step in the building's load, the current was changed again
-{later_changes} times in all.
+In the {WATCHED_S:.0f} s after each step in the building's load, the number of further changes of
+current was {later_changes} in all.
 """
