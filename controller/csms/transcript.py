@@ -38,7 +38,7 @@ class _Entry(NamedTuple):
 
 
 class _Ring:
-    """Entries end to end in one buffer, which takes half the room of as many objects."""
+    """Entries end to end in one buffer, which saves the overhead of an object for each."""
 
     def __init__(self, most_bytes: int) -> None:
         self._packed, self._most_bytes = b"", most_bytes

@@ -56,7 +56,7 @@ def total(currents: Iterable[Amps]) -> Amps:
 
 
 def highest(a: Amps, b: Amps) -> Amps:
-    (a1, a2, a3), (b1, b2, b3) = a, b  # Three times as fast as `max`.
+    (a1, a2, a3), (b1, b2, b3) = a, b  # Comparing saves three calls of `max` on a hot path.
     return (b1 if b1 > a1 else a1, b2 if b2 > a2 else a2, b3 if b3 > a3 else a3)
 
 

@@ -239,7 +239,7 @@ class Cars:
         )
         if not is_steady:
             return None
-        # As `_replace`, which takes four times as long.
+        # As `_replace`, which would look up every field by name.
         return CarFacts._make((*facts[:2], meter.current_a, meter.at_s, *facts[4:]))
 
     def _tell_session(self, evse: EvseId, car: Car, session: Session) -> None:
