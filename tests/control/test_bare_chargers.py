@@ -184,6 +184,21 @@ def test_a_car_charges_though_its_1_6_charger_never_got_a_transaction_id(start_a
     assert len(bench.disk.history) == 1
 
 
+@pytest.mark.parametrize(("running", "ending"), [("-1", "4711"), ("-1", "-1"), ("4711", "-1")])
+def test_an_end_that_names_no_running_transaction_frees_current_once_the_status_agrees(
+    running, ending
+):
+    bench = Bench(protocol="ocpp1.6")
+    bench.say("started", running)
+    bench.post(StatusChanged(A, Status.OCCUPIED, Flow.CHARGING))
+    bench.run(10)
+    bench.say("ended", ending, evse=None)
+    bench.run(30)
+    assert max(bench.view().budget_a) == 16
+    bench.post(StatusChanged(A, Status.OCCUPIED, finished=True))
+    assert bench.view().budget_a == (0, 0, 0)
+
+
 def test_a_first_car_starts_at_once_on_chargers_that_send_no_status():
     bench = Bench(wait_s=0)
     bench.say("started")

@@ -40,6 +40,7 @@ RARE_AND_HARSH = {
     5120119: "two ends without an id, of which neither may be given to the other's session",
     5141051: "the very same start after each boot, with ends that name no id between them",
     5141120: "sessions that ended in a power cut, and were last named by queued messages",
+    6100139: "a grant without an id, and then the queued end of an earlier transaction",
 }
 
 

@@ -68,6 +68,11 @@ class Outlet(NamedTuple):
     reserved_until_unix_s: float = -math.inf
     """By the back end."""
 
+    @property
+    def in_transaction(self) -> bool:
+        """By its status. Only that of OCPP 1.6 tells."""
+        return self.status == Status.OCCUPIED and self.flow is not None
+
 
 class _Latest(NamedTuple):
     """The newest stamps from one outlet, in whole seconds on the charger's clock."""

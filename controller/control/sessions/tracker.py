@@ -92,6 +92,8 @@ class Tracker:
         if outlet.status == Status.OCCUPIED and not bay.session and (outlet.flow or bay.displaced):
             # If a transaction is running that we do not know of, a reading will name it.
             self._commands.read_at(evse, self._context.clock.now_s + _END_AWAITED_S)
+        if bay.ended and not (bay.session or outlet.in_transaction):
+            self._kernel.observe(TransactionEnded(evse, bay.ended[-1].transaction))
         broken = outlet.status in (Status.UNAVAILABLE, Status.FAULTED)
         self._kernel.observe(OutletSeen(evse, empty, broken))
         self.place_ends(evse.charger)
@@ -215,12 +217,8 @@ class Tracker:
         An OCPP 1.6 charger gives up on a start that is never answered, and goes on without an id.
         One whose clock restarts at each boot may send a start that looks like an earlier one.
         """
-        bay, outlet, now_s = (
-            self.bays[evse],
-            self._chargers.outlets[evse],
-            self._context.clock.now_s,
-        )
-        in_transaction = outlet.status == Status.OCCUPIED and outlet.flow is not None
+        bay, now_s = self.bays[evse], self._context.clock.now_s
+        in_transaction = self._chargers.outlets[evse].in_transaction
         unknown = bay.session is None or self._commands[evse].keeps_failing
         if not (self._chargers.links[evse.charger].speaks_1_6 and in_transaction and unknown):
             bay.unclaimed_since_s = None
@@ -331,7 +329,12 @@ class Tracker:
         self.books.archive(evse, session, left_s)
         bay.end(session, event)
         bay.unclosed = None if bay.unclosed == session.transaction else bay.unclosed
-        if not (bay.session and bay.session.transaction == session.transaction):
+        if bay.session and bay.session.transaction == session.transaction:
+            return
+        # An end that does not name this transaction may be the late end of an earlier one. So it
+        # frees no current for as long as the outlet's status says that a transaction is running.
+        is_named = event.transaction == session.transaction != UNNUMBERED
+        if is_named or not self._chargers.outlets[evse].in_transaction:
             self._kernel.observe(TransactionEnded(evse, session.transaction))
 
     def announce_departure(self, evse: EvseId) -> None:
