@@ -41,6 +41,8 @@ RARE_AND_HARSH = {
     5141051: "the very same start after each boot, with ends that name no id between them",
     5141120: "sessions that ended in a power cut, and were last named by queued messages",
     6100139: "a grant without an id, and then the queued end of an earlier transaction",
+    7000065: "an end that fits neither outlet, and a next car that waits for a remote start",
+    7000227: "an end without an id, by a clock that shows an earlier session's times again",
 }
 
 

@@ -68,6 +68,8 @@ class Bay:
         sessions += [self.session] if self.session else []
         before = [each for each in sessions if (each.first_stamp_s or 0.0) <= stamp_s]
         last = max(reversed(before), key=lambda each: _began_s(each, stamp_s), default=None)
+        # One that has ended came before the present one, even if a boot has set the clock back.
+        last = before[-1] if isinstance(last, Ended) and before[-1] is self.session else last
         return last if isinstance(last, Session) else None
 
     def was_named_after(self, end: Transaction) -> bool:

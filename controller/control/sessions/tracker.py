@@ -114,8 +114,7 @@ class Tracker:
         if bay.departure and now_s >= bay.departure.wait_until_s:
             bay.unclosed = bay.departure.session.transaction if bay.departure.had_grant else None
             self.announce_departure(evse)
-        lost_in_boot = bay.session and bay.session.id_free and bay.named_s == -math.inf
-        if lost_in_boot and self._commands[evse].keeps_failing and self._waits_for_a_start(evse):
+        if bay.session and self._has_ended_unheard(evse, bay):
             self.displace(evse, now_s)
         wait_s = bay.departure.wait_until_s if bay.departure else math.inf
         if bay.empty is None and not (bay.session or bay.ended):
@@ -207,9 +206,14 @@ class Tracker:
     def _is_empty(self, evse: EvseId) -> bool:
         return self._chargers.outlets[evse].status == Status.AVAILABLE
 
-    def _waits_for_a_start(self, evse: EvseId) -> bool:
+    def _has_ended_unheard(self, evse: EvseId, bay: Bay) -> bool:
+        """This link has never shown the session, its grants are rejected, and a car waits."""
+        sent = self._commands[evse]
+        if not (sent.keeps_failing and sent.rejected):
+            return False
         outlet, link = self._chargers.outlets[evse], self._chargers.links[evse.charger]
-        return link.config.remote_start and outlet.status == Status.OCCUPIED and not outlet.flow
+        waits = link.config.remote_start and outlet.status == Status.OCCUPIED and not outlet.flow
+        return waits and bay.named_s < link.since_s
 
     def _has_lost_its_id(self, evse: EvseId) -> bool:
         """Whether readings that belong to no session have kept coming, during a transaction.
