@@ -8,13 +8,14 @@ from typing import NamedTuple, TypeAlias
 
 from controller.model.commands import SetDefault, SetLimit
 from controller.model.currents import EPSILON_A, LOWEST_OFFER_A
+from controller.model.events import REAL_DATES_S
 from controller.model.quirks import GrantEnd, ProfileForm, ProfileKind, RateUnit
 from controller.ocppj.fields import Payload
 from controller.ocppj.stamps import write_stamp
 
 ProfileCommand: TypeAlias = SetDefault | SetLimit
 
-CALENDAR_START = datetime(2010, 1, 1, 0, 0, 1, tzinfo=UTC)
+CALENDAR_START = datetime.fromtimestamp(REAL_DATES_S + 1, UTC)
 """MicroOcpp's calendar begins a second before this. It ignores a profile that starts earlier."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -43,6 +43,7 @@ RARE_AND_HARSH = {
     6100139: "a grant without an id, and then the queued end of an earlier transaction",
     7000065: "an end that fits neither outlet, and a next car that waits for a remote start",
     7000227: "an end without an id, by a clock that shows an earlier session's times again",
+    7000663: "a clock in 1970 that only statuses show, after the state was lost",
 }
 
 

@@ -31,7 +31,9 @@ class ChargerClock:
             offset_s = self.offset_s
         elif abs(offset_s - clock.wall_offset_s) <= SAME_CLOCK_S:
             offset_s = clock.wall_offset_s
-        reset = offset_s < self.offset_s - _OLDEST_REPLAY_S and not event.repeated
+        # A repeated status may carry an old stamp. But some chargers send no other stamp.
+        is_telling = not event.repeated or (not self.known and stamp_s < REAL_DATES_S)
+        reset = is_telling and offset_s < self.offset_s - _OLDEST_REPLAY_S
         plain = offset_s >= self.offset_s or offset_s == clock.wall_offset_s
         if plain or reset or self._is_as_slow_as_before(offset_s, clock.now_s, event.repeated):
             self.offset_s, self.known, self._behind = offset_s, True, None
