@@ -121,7 +121,9 @@ until the last car is charged.
 
 The figures are those of the simulator's site meter, which adds up what the cars draw at every
 change. Seconds are real ones. Tardiness is in the day's own hours, where a real second of delay
-counts as {SPEED / 60:g} minutes. The replay is of the same day with no delays.
+counts as {SPEED / 60:g} minutes. So the wait of `settle_s` between one car's stop and the next
+car's start costs {SETTLE_S * SPEED:g} s of the day. The replay is of the same day with no delays.
+The pauses turn on small differences in timing, and can double from one run to the next.
 
 Measured on {hardware()}.
 """

@@ -92,8 +92,9 @@ def section(data: Path | None) -> str:
 The core, OCPP translation, search and SQLite run {CHARGERS} chargers for {DAYS} days
 in virtual time.
 Each charger has a new car with a new token every day, and drops its link once a day. In brackets is
-the ratio to day 20, by when the core's list of the last 500 visits has filled. The process includes
-the simulator. The file keeps a week of history. Measured on {hardware()}.
+the ratio to day 20, by when the core's list of the last 500 visits has filled. Each link's list of
+the last 32 ended transactions is still filling. The process includes the simulator.
+The file keeps a week of history. Measured on {hardware()}.
 
 {table(("Day", "Core and links, kB", "Process, MB", "State file, MB"), cells)}
 """

@@ -41,6 +41,9 @@ class _Link(asyncio.Protocol):
             self._transport.abort()
             return
         self._websocket.receive_data(data)
+        if self._websocket.close_rcvd:
+            self._transport.close()
+            return
         for event in self._websocket.events_received():
             if isinstance(event, Request):
                 self._websocket.send_response(self._websocket.accept(event))

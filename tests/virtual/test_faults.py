@@ -44,6 +44,7 @@ RARE_AND_HARSH = {
     7000065: "an end that fits neither outlet, and a next car that waits for a remote start",
     7000227: "an end without an id, by a clock that shows an earlier session's times again",
     7000663: "a clock in 1970 that only statuses show, after the state was lost",
+    7010163: "a clock in 1970 that was doubted, because its charger puts off each start",
 }
 
 

@@ -12,6 +12,8 @@ _OLDEST_REPLAY_S = 14 * 86400.0
 _FURTHEST_AHEAD_S = 10 * 365 * 86400.0
 _STEADY_LAG_S = 60.0
 """A queue on a bad link may lag by the same amount twice in a row, but not for this long."""
+_TRIED_FOR_S = 900.0
+"""Longer than any charger puts off a start."""
 
 
 @dataclass(slots=True)
@@ -22,6 +24,8 @@ class ChargerClock:
     _read_s: float = -math.inf
     _behind: tuple[float, float] | None = None
     """The offset and arrival of a stamp that suggested a slower clock."""
+    _tried: tuple[float, float] | None = None
+    """The offset that was given up to try another, and when."""
 
     def read(self, event: ClockRead, clock: Clock) -> None:
         """A later stamp is believed at once. An earlier one may have waited in a queue."""
@@ -37,7 +41,7 @@ class ChargerClock:
         plain = offset_s >= self.offset_s or offset_s == clock.wall_offset_s
         if plain or reset or self._is_as_slow_as_before(offset_s, clock.now_s, event.repeated):
             self.offset_s, self.known, self._behind = offset_s, True, None
-            self._read_s = clock.now_s
+            self._read_s, self._tried = clock.now_s, None
 
     def _is_as_slow_as_before(self, offset_s: float, now_s: float, repeated: bool) -> bool:
         """A slow clock is just as slow a while later, whereas a queue catches up."""
@@ -60,9 +64,15 @@ class ChargerClock:
         return then_s if now_s - _OLDEST_REPLAY_S < then_s < now_s - SAME_CLOCK_S else now_s
 
     def doubt_if_unread(self, since_s: float, clock: Clock) -> None:
-        """A grant had no effect. If an old stamp misled us, its lease was over on arrival."""
-        if self._read_s < since_s:
-            self.offset_s = max(self.offset_s, clock.wall_offset_s)
+        """A grant had no effect. If an old stamp misled us, its lease was over on arrival.
+
+        So our own time is tried. If that has no effect either, the two take turns.
+        """
+        if self._read_s >= since_s:
+            return
+        other_s, tried_s = self._tried or (max(self.offset_s, clock.wall_offset_s), -math.inf)
+        if clock.now_s >= tried_s + _TRIED_FOR_S:
+            self.offset_s, self._tried = other_s, (self.offset_s, clock.now_s)
 
     def may_take_our_time(self, clock: Clock) -> None:
         if not self.known:
