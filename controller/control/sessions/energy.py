@@ -7,6 +7,7 @@ from controller.model.records import Energy
 HEADROOM = 1.25
 """Over the charger's nominal power: the voltage may be high, and meters err."""
 _STAMP_SLACK_S = 2.0
+_ROUNDING_KWH = 0.001
 
 
 def started_at(energy: Energy, register_wh: float, at_s: float, stamp_s: float | None) -> Energy:
@@ -25,7 +26,8 @@ def counted(
         return energy, True
     elapsed_s = now_s - energy.register_s
     if stamp_s is not None and energy.register_stamp_s is not None:
-        if stamp_s < energy.register_stamp_s and -energy.counted_kwh <= step_kwh < 0:
+        is_within_session = -energy.counted_kwh - _ROUNDING_KWH <= step_kwh < 0
+        if stamp_s < energy.register_stamp_s and is_within_session:
             return energy, False  # An old reading, delivered after a newer one.
         elapsed_s = max(elapsed_s, stamp_s - energy.register_stamp_s)
     hours = (elapsed_s + _STAMP_SLACK_S) / 3600
