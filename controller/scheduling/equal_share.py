@@ -25,7 +25,8 @@ def _split_evenly(_problem: Problem, room: Room, ranked: Sequence[Ranked]) -> No
     for _, equals in groupby(ranked, key=lambda each: (each.tier, each.precedence)):
         jobs = [each.job for each in equals]
         for job in jobs:
-            room.claim(job, job.min_a)
+            # A fallback may cover its least current, and only a raise above that is a share.
+            room.claim(job, min(max(job.min_a, job.floor_a + _FINEST_STEP_A), job.max_a))
         _raise_together(room, [job for job in jobs if job.id in room.shares])
 
 

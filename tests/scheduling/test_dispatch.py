@@ -115,6 +115,12 @@ def test_equal_share_splits_evenly_and_passes_on_what_a_small_car_leaves():
     assert decide("equal-share", asked) == {"a": 20.5, "b": 20.5, "small": 10}
 
 
+@every_policy
+def test_a_car_gets_more_than_its_fallback_where_there_is_room(policy):
+    alone = car("a", 9, 1, amps=32, min_a=6.0, floor_a=6.0)
+    assert decide(policy, problem(alone, line_a=10, settings=VARIABLE)) == {"a": 16}
+
+
 def test_equal_share_takes_turns_when_not_all_can_have_their_least():
     jobs = [
         car("long run", 1, 9, min_a=6.0, current_a=6.0, since_s=0.0),

@@ -26,6 +26,7 @@ RARE_AND_WIDE = {
     5005247: "an end without an id, and the next car, while the controller was down",
     6300680: "a building step beside a car that draws less than it last reported",
     6307696: "a foreign profile behind a slow link, which lost answers before it came up again",
+    7101306: "an even split, and a car whose fallback covers its least current",
 }
 
 RARE_AND_HARSH = {
