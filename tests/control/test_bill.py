@@ -135,6 +135,24 @@ def test_the_cap_counts_the_meters_power_where_that_differs_from_its_currents():
     assert plant.quarters_kw(0.75)[2] == pytest.approx(29.4 - 4, abs=0.6)
 
 
+@pytest.mark.parametrize(("silent_h", "draws_a"), [(0.2, 32), (24.2, 16)])
+def test_a_high_last_reading_does_not_stop_the_cars_for_as_long_as_the_meter_is_silent(
+    silent_h, draws_a
+):
+    plant = Plant(lambda h: 40 if h % 24 < 0.25 else 12, every_s=30, peak=PeakSettings(30.0))
+    rig = plant.rig
+    rig.reload(replace(rig.site, meter=replace(METER, safe_limit_a=(48.0,) * 3)))
+    plant.run_to(silent_h)
+    rig.meter_silent = True
+    for name in "ABC":
+        plant.plug(name, 60, silent_h + 10)
+    plant.run_to(silent_h + 0.1)
+    assert sum(map(rig.draw_a, "ABC")) == 0
+    plant.run_to(silent_h + 0.6)
+    # On the second day, the building's usual 12 kW are known.
+    assert sum(map(rig.draw_a, "ABC")) == draws_a
+
+
 def test_the_cap_follows_the_months_peak_and_both_survive_a_restart(tmp_path):
     disk = SqliteDisk(Store(tmp_path))
     peak = PeakSettings(20.0, follow_month=True)

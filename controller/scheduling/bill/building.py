@@ -32,7 +32,7 @@ class BuildingLoad:
     def record(self, rest: GridRecord) -> GridRecord:
         return replace(
             rest,
-            building_s=self._minute * 60,
+            building_s=self.read_s,
             building_kw=tuple(round(each, 2) for each in self._minutes_kw),
             usual_net_kw=tuple(self._usual_net_kw),
             usual_own_kw=tuple(self._usual_own_kw),
@@ -50,6 +50,15 @@ class BuildingLoad:
         self.now_kw = load_kw
         self._sum_kw += load_kw
         self._readings += 1
+
+    @property
+    def read_s(self) -> float:
+        """The minute of the last reading."""
+        return self._minute * 60
+
+    def usual_draw_kw(self, now_s: float) -> float:
+        """At this time of day. It is 0 for export, and for a time that has never been seen."""
+        return max(self._usual_net_kw[int(now_s // QUARTER_S) % _QUARTERS] or 0.0, 0.0)
 
     def lately_kw(self, minutes: int) -> list[float]:
         """The mean of each of the last minutes, with the one that is under way."""

@@ -78,8 +78,13 @@ class Bill:
     def band(self, now_s: float) -> cap.Band:
         if self.account is None:
             return cap.Band(math.inf, math.inf)
-        self.account.advance(now_s)
-        return cap.band(self.account, self.building, now_s)
+        account, building = self.account, self.building
+        account.advance(now_s)
+        if self.is_heard(now_s) or now_s < building.read_s + account.end_s - account.start_s:
+            return cap.band(account, building, now_s)
+        # The last readings say little by now, and a high one would stop the cars for good.
+        cars_kw = max(account.aim_kw - building.usual_draw_kw(now_s), 0.0)
+        return cap.Band(cars_kw, cars_kw)
 
     @property
     def steady_kw(self) -> float:
