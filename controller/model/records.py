@@ -108,6 +108,8 @@ class Ended:
     first_stamp_s: float | None
     last_stamp_s: float | None
     id_free: bool = False
+    guessed: bool = False
+    """Its end came under another id, so may have been that of another transaction."""
 
 
 @dataclass(frozen=True, slots=True)

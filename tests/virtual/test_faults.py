@@ -27,6 +27,7 @@ RARE_AND_WIDE = {
     6300680: "a building step beside a car that draws less than it last reported",
     6307696: "a foreign profile behind a slow link, which lost answers before it came up again",
     7101306: "an even split, and a car whose fallback covers its least current",
+    7300915: "an end under an unknown id, which was taken for that of the other outlet",
 }
 
 RARE_AND_HARSH = {

@@ -95,7 +95,8 @@ class Bay:
 
     def end(self, session: Session, event: Transaction) -> None:
         id_free = session.id_free or event.replayed
-        ended = Ended(session.transaction, session.first_stamp_s, stamp_of(event), id_free)
+        guessed = event.transaction != session.transaction
+        ended = Ended(session.transaction, session.first_stamp_s, stamp_of(event), id_free, guessed)
         self.ended = [*self.ended[1 - _REMEMBERED :], ended]
         self.displaced = [each for each in self.displaced if each.id != session.id]
 

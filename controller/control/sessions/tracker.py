@@ -180,7 +180,8 @@ class Tracker:
     ) -> Session | None:
         """A current reading names another transaction than the outlet's."""
         if isinstance(known, Ended):
-            if self._has_lost_its_id(evse):
+            goes_on = known.guessed and bay.session is None and _shows_car(event)
+            if self._has_lost_its_id(evse) or (goes_on and not self._is_empty(evse)):
                 self._adopt(evse, event)
         elif known is None and self._has_changed_its_id(evse, bay):
             self._adopt(evse, event)
