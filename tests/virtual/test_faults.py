@@ -28,6 +28,7 @@ RARE_AND_WIDE = {
     6307696: "a foreign profile behind a slow link, which lost answers before it came up again",
     7101306: "an even split, and a car whose fallback covers its least current",
     7300915: "an end under an unknown id, which was taken for that of the other outlet",
+    7406174: "a meter that reads half, and a step that was twice as large as it seemed",
 }
 
 RARE_AND_HARSH = {

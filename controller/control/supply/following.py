@@ -87,7 +87,10 @@ class Following:
         if before is None or abs(size_a := after.likely_a - before.likely_a) < LEAST_STEP_A:
             return None
         shown_a = after.reading_a - before.reading_a
-        followed = _FOLLOWED[0] <= shown_a / size_a <= _FOLLOWED[1]
+        # The cars' likely draw can be wrong, and that must not clear a doubted meter by chance.
+        others_a = (after.proven_a - before.proven_a, after.ceiling_a - before.ceiling_a)
+        is_confirmed = not doubted or any(_shows(shown_a, each_a) for each_a in others_a)
+        followed = is_confirmed and _shows(shown_a, size_a)
         # What an offline charger did, and when, is not known.
         seen = max(readings[0][0], self._hidden_s) <= from_s
         missed = doubted and shown_a / size_a < _MISSED
@@ -110,3 +113,7 @@ class Following:
             start_a = min(start_a, way * reading_a)
             furthest_a = max(furthest_a, way * reading_a - start_a)
         return size_a >= LEAST_STEP_A and furthest_a < _MISSED * size_a - _REACTIVE_A
+
+
+def _shows(shown_a: float, size_a: float) -> bool:
+    return size_a != 0 and _FOLLOWED[0] <= shown_a / size_a <= _FOLLOWED[1]
