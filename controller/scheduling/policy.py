@@ -20,7 +20,7 @@ class Policy(Protocol):
     """Stateless and deterministic: the same arguments give the same answer."""
 
     def search(self, problem: Problem, last: Plan | None, *, outlooks: bool = True) -> Plan:
-        """Plan the hours ahead. Runs every slot and after news, away from the event loop.
+        """Plan the hours ahead. Runs every slot and after a change, away from the event loop.
 
         A caller that shows nobody the outlooks saves time by declining them.
         """

@@ -107,7 +107,7 @@ class _Engine:
         now_s = active_s = bays.next_arrival_s
         reported = 0
         while now_s < math.inf:
-            news = self._step(now_s)
+            car_came = self._step(now_s)
             if bays.done > reported:
                 report(reported := bays.done)
             cars_are_here = any(group.cars for group in groups)
@@ -116,7 +116,7 @@ class _Engine:
                 until_s = min(until_s, self._supply_changes_s)
             if self._grid and until_s < math.inf:
                 until_s = self._meter_until(self._grid, now_s, until_s)
-            if news or (self._loads and self._loads[-1][1] != ZERO):
+            if car_came or (self._loads and self._loads[-1][1] != ZERO):
                 active_s = until_s if until_s < math.inf else now_s
             if cars_are_here and until_s > active_s + _PATIENCE_S and self._nobody_will_move():
                 self._give_up(now_s)
@@ -145,7 +145,7 @@ class _Engine:
             group.cars.append(car)
         for group in groups:
             if group in due or group in joined:
-                group.decide(now_s, self._supply, news=group in joined)
+                group.decide(now_s, self._supply, car_came=group in joined)
         self._record(now_s)
         return bool(joined)
 

@@ -35,8 +35,8 @@ class Group:
         self._plan: Plan | None = None
         self._slot_end_s = -math.inf
 
-    def decide(self, now_s: float, supply: tuple[Supply, ...], *, news: bool) -> None:
-        """Give each car its grant. `news` means that one has just plugged in."""
+    def decide(self, now_s: float, supply: tuple[Supply, ...], *, car_came: bool) -> None:
+        """Give each car its grant."""
         per_kwh, stands = supply[0].per_kwh or 0.0, True
         if self._grid:
             supply = self._grid.beside_the_building(now_s, supply)
@@ -47,7 +47,7 @@ class Group:
         else:
             for car in self.cars:
                 car.charge_until(now_s, per_kwh)
-            shares, stands = self._ask_policy(now_s, supply, news=news)
+            shares, stands = self._ask_policy(now_s, supply, car_came=car_came)
         due_s, load_a = math.inf if stands else self._slot_end_s, [0.0, 0.0, 0.0]
         for car in self.cars:
             car.follow(shares.get(car.id), now_s, per_kwh)
@@ -84,12 +84,12 @@ class Group:
         return min(total_a, *(min(each) for each in circuits.values()), 0.0) >= -EPSILON_A / 2
 
     def _ask_policy(
-        self, now_s: float, supply: tuple[Supply, ...], *, news: bool
+        self, now_s: float, supply: tuple[Supply, ...], *, car_came: bool
     ) -> tuple[Allocation, bool]:
         """The shares, and whether they stand however many slots pass."""
         policy, learner, slot_s = self._policy, self._learner, self._site.scheduler.slot_s
         assert policy
-        searches = news or now_s >= self._slot_end_s
+        searches = car_came or now_s >= self._slot_end_s
         self._slot_end_s = round(((now_s + 0.0005) // slot_s + 1) * slot_s, 3)
         if learner and self._site.scheduler.policy in LEARNING_POLICIES:
             for car in self.cars:

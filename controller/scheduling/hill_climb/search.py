@@ -14,7 +14,7 @@ from controller.scheduling.hill_climb.reading import read_aims
 from controller.scheduling.hill_climb.workload import Workload, charging_times_s, workload
 
 MOVES_PER_JOB = 3
-"""The iteration budget of a search that has news. Without news, the last plan is only mended."""
+"""The iteration budget of a search with a new job. Without one, the last plan is only mended."""
 
 _LEAST_MOVES = 20
 
