@@ -58,6 +58,10 @@ class EvseState(NamedTuple):
         )
         return self.link.online and self.session is not None and not (idle or held)
 
+    @property
+    def possible_a(self) -> Amps:
+        return self.budget.ceiling_a if self.may_be_rising else self.car.draw_a
+
     def unused_a(self, settle_s: float) -> Amps:
         """What its car leaves of its ceiling, if a reading shows that no cut of ours did that."""
         car, sent = self.car, self.sent
@@ -170,14 +174,15 @@ class Evses:
         return CarsDraw(
             sure_a=total(each.car.draw_a for each in online),
             likely_a=self.draw_a,
-            possible_a=total(
-                each.budget.ceiling_a if each.may_be_rising else each.car.draw_a
-                for each in self._states.values()
-            ),
+            possible_a=total(each.possible_a for each in self._states.values()),
             ceiling_a=self._kernel.ceilings[GRID],
             offline_a=total(e.budget.ceiling_a for e in self._states.values() if not e.link.online),
             waiting=frozenset((e.budget.lines, e.wiring.min_a) for e in online if e.waits),
             measured_kw=sum(each.measured_kw(site) for each in self._states.values()),
+            shown_a=total(
+                each.car.measured_a if each.car.has_meter else each.possible_a
+                for each in self._states.values()
+            ),
             unused_a=total(each.unused_a(site.ocpp.settle_s) for each in online),
         )
 

@@ -29,6 +29,7 @@ RARE_AND_WIDE = {
     7101306: "an even split, and a car whose fallback covers its least current",
     7300915: "an end under an unknown id, which was taken for that of the other outlet",
     7406174: "a meter that reads half, and a step that was twice as large as it seemed",
+    7502947: "a building step just after a cut, of a car that drew less than that already",
 }
 
 RARE_AND_HARSH = {

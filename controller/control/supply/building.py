@@ -5,8 +5,8 @@ So a reading only brackets the building's load: at least the reading less all th
 be drawing, at most the reading less what they surely draw. The estimate stays put while it is
 inside that bracket, which is why a car is never counted twice.
 
-On a line that reads above its limit, a car that was seen to leave current unused no longer gets
-the benefit of that doubt: taking such current away would not relieve the line.
+On a line that reads above its limit, cars no longer get the benefit of that doubt. Each counts only
+for what its own meter shows, since taking away current that it does not draw relieves no line.
 """
 
 import math
@@ -19,7 +19,7 @@ from controller.control.supply.draw import CarsDraw
 from controller.control.supply.pace import Pace
 from controller.control.supply.reserve import DEAD_BAND_A, Reserve
 from controller.control.supply.starving import Starving
-from controller.model.currents import LINES, ZERO, Amps, amps, highest, lowest, minus
+from controller.model.currents import LINES, ZERO, Amps, amps, highest, lowest, minus, plus
 from controller.model.settings import MeterSettings
 from controller.model.site import Site
 
@@ -68,6 +68,8 @@ class Building:
     """Those that the last reading shows above their limit."""
     _least_a: Amps = ZERO
     """The lower end of the last reading's bracket."""
+    _unshown_a: Amps = ZERO
+    """The last reading, less what the chargers' own meters showed at that time."""
     _absurd: bool = False
     _awaited_s: float | None = None
     """Since when a first reading has been expected."""
@@ -78,6 +80,7 @@ class Building:
     _proven: _Recent = field(default_factory=_Recent)
     _sure: _Recent = field(default_factory=_Recent)
     _possible: _Recent = field(default_factory=_Recent)
+    _shown: _Recent = field(default_factory=_Recent)
     _likely: _Recent = field(default_factory=_Recent)
     _unclaimed: _Recent = field(default_factory=_Recent)
     _estimates: _Recent = field(default_factory=_Recent)
@@ -152,6 +155,7 @@ class Building:
         self._sure.add(now_s, cars.sure_a, span_s)
         self._likely.add(now_s, cars.likely_a, span_s)
         self._possible.add(now_s, cars.possible_a, span_s)
+        self._shown.add(now_s, cars.shown_a, span_s)
         self._doubt.cars_draw(now_s, cars)
 
     def read(
@@ -168,6 +172,7 @@ class Building:
             self._proven.add(now_s, proven_a, HELD_S + meter.lag_s)
             since_s = now_s - meter.lag_s - HELD_S * (reading_a == self.reading_a)
             lower_a = minus(reading_a, self._possible.most(since_s))
+            self._unshown_a = minus(reading_a, self._shown.most(since_s))
             upper_a = minus(reading_a, self._sure.least(since_s))
             # A car that has started lately is claimed, even if the reading only repeats itself.
             unclaimed_a = minus(reading_a, self._likely.least(now_s - meter.lag_s))
@@ -197,8 +202,9 @@ class Building:
         self._estimate(site, meter, now_s, highest(bracketed_a, self._unclaimed.least()))
 
     def _at_least_a(self) -> Amps:
-        unused_a = self._cars.unused_a
-        return amps(self._least_a[n] + unused_a[n] * (n in self.overloaded_lines) for n in LINES)
+        # `unused_a` also has what the chargers have reported since the reading.
+        strict_a = highest(self._unshown_a, plus(self._least_a, self._cars.unused_a))
+        return amps((strict_a if n in self.overloaded_lines else self._least_a)[n] for n in LINES)
 
     def _estimate(self, site: Site, meter: MeterSettings, now_s: float, found_a: Amps) -> None:
         """Take up a new figure for the building's load, and reserve what follows from it."""

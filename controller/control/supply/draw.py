@@ -23,6 +23,8 @@ class CarsDraw(NamedTuple):
     """The lines and the least current of each car that still needs energy and has no grant."""
     measured_kw: float = 0.0
     """By the last reading of each charger that has a meter, and by the grant of any other."""
+    shown_a: Amps = ZERO
+    """By the last reading of each charger that has a meter, and as `possible_a` for any other."""
     unused_a: Amps = ZERO
     """The part of `possible_a` that cars were last seen to leave of their own accord."""
 
