@@ -56,13 +56,19 @@ def test_a_step_in_the_buildings_load_is_met_by_one_cut_and_no_oscillation(behav
     assert all(n.at.timestamp() < step_s + 10 for n in changes_since(rig, step_s))
 
 
-def test_a_line_is_relieved_at_once_though_a_car_leaves_part_of_its_grant_unused():
+@pytest.mark.parametrize(("charged_s", "cut_to_a"), [(120, None), (120, 16), (2, None)])
+def test_a_line_is_relieved_at_once_though_a_car_leaves_part_of_its_grant_unused(
+    charged_s, cut_to_a
+):
     meter = MeterSettings(ModbusSource("127.0.0.1", (0, 2, 4)))
     rig = started(site_of(charger("A", max_a=32.0), limit_a=40, meter=meter))
     rig.poll_meter(1.0)
     rig.run(5)
     rig.plug("A", 60, max_a=16, reaction_s=1, tells_needs=False)
-    rig.run(120)
+    rig.run(charged_s)
+    if cut_to_a:
+        rig.act(SetSiteLimit("cut", rig.date(3600), line_limit_a=(cut_to_a,) * 3))
+        rig.run(1)
     assert (rig.view("A").budget_a[0], rig.draw_a("A")) == (32, 16)
     rig.meter.set_building(rig.now, (30, 0, 0))
     rig.run(60)
