@@ -51,7 +51,9 @@ class EvseState(NamedTuple):
     @property
     def may_be_rising(self) -> bool:
         """Whether its car may draw more than it has shown, and its charger would soon say so."""
-        idle = self.car.stopped_itself or self.car.rests or self.car.full
+        # A car that seemed full may take up a new offer, and its meter will then show that.
+        stays_full = self.car.full and not self.car.has_meter
+        idle = self.car.stopped_itself or self.car.rests or stays_full
         held_s = self.car.measured_s - self.sent.changed_s
         held = (self.car.flow == Flow.HELD_BY_CAR and held_s >= 0) or (
             self.car.flow == Flow.HELD_BY_CHARGER and held_s >= _PROMPT_START_S

@@ -30,6 +30,7 @@ RARE_AND_WIDE = {
     7300915: "an end under an unknown id, which was taken for that of the other outlet",
     7406174: "a meter that reads half, and a step that was twice as large as it seemed",
     7502947: "a building step just after a cut, of a car that drew less than that already",
+    7600372: "a car that seemed full, and was taken for the building each time it started",
 }
 
 RARE_AND_HARSH = {
