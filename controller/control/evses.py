@@ -54,9 +54,10 @@ class EvseState(NamedTuple):
         # A car that seemed full may take up a new offer, and its meter will then show that.
         stays_full = self.car.full and not self.car.has_meter
         idle = self.car.stopped_itself or self.car.rests or stays_full
-        held_s = self.car.measured_s - self.sent.changed_s
-        held = (self.car.flow == Flow.HELD_BY_CAR and held_s >= 0) or (
-            self.car.flow == Flow.HELD_BY_CHARGER and held_s >= _PROMPT_START_S
+        flow, measured_s, changed_s = self.car.flow, self.car.measured_s, self.sent.changed_s
+        known_s = measured_s if self.car.has_meter else self.at_s
+        held = (flow == Flow.HELD_BY_CAR and measured_s >= changed_s) or (
+            flow == Flow.HELD_BY_CHARGER and known_s >= changed_s + _PROMPT_START_S
         )
         return self.link.online and self.session is not None and not (idle or held)
 

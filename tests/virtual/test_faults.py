@@ -31,6 +31,7 @@ RARE_AND_WIDE = {
     7406174: "a meter that reads half, and a step that was twice as large as it seemed",
     7502947: "a building step just after a cut, of a car that drew less than that already",
     7600372: "a car that seemed full, and was taken for the building each time it started",
+    7601397: "a building step beside a charger without a meter, which puts off its start",
 }
 
 RARE_AND_HARSH = {

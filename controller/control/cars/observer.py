@@ -309,7 +309,7 @@ class Cars:
         if meter.at_s < sent.changed_s or meter.at_s == -math.inf:
             says_so = car.flow == Flow.CHARGING and not meter.reports
             if says_so or self._context.clock.now_s >= self._assumed_drawing_s(meter, sent):
-                held = car.flow in _NOT_DRAWING
+                held = car.flow not in (None, Flow.CHARGING)
                 return ZERO if held else on_lines(expected_a, budget.lines_in_use)
         all_a = math.inf if sent.failing and budget.allowed_a > expected_a else all_of_a(expected_a)
         return amps(
