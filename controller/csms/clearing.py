@@ -73,9 +73,10 @@ def _gives_up_clearing(talk: Conversation) -> bool:
 
 
 def retry_later(talk: Conversation) -> None:
-    findings = talk.findings
-    if findings.clearing_retries < len(_RETRY_AFTER_S):
-        talk.run_later(RETRY, _RETRY_AFTER_S[findings.clearing_retries])
+    """A charger that has shown that it can clear profiles is never given up on."""
+    retries = 0 if talk.findings.can_clear else talk.findings.clearing_retries
+    if retries < len(_RETRY_AFTER_S):
+        talk.run_later(RETRY, _RETRY_AFTER_S[retries])
 
 
 def _selections(talk: Conversation, number: int, purpose: Purpose) -> list[Selection]:

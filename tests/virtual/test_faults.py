@@ -32,6 +32,7 @@ RARE_AND_WIDE = {
     7502947: "a building step just after a cut, of a car that drew less than that already",
     7600372: "a car that seemed full, and was taken for the building each time it started",
     7601397: "a building step beside a charger without a meter, which puts off its start",
+    7603007: "a foreign default behind a link so slow that five tries did not reach its level",
 }
 
 RARE_AND_HARSH = {
