@@ -3,6 +3,7 @@
 import pytest
 
 from controller.model.actions import RemoveStationMaximum
+from tests.control.helpers import limits_sent
 from tests.field.helpers import (
     LEASE_S,
     alarm_kinds,
@@ -112,6 +113,19 @@ def test_a_charger_seen_drawing_without_a_grant_is_budgeted_in_full_from_then_on
     rig.run(120)
     rig.plug("A", 1.0)
     all_charged_within_limits(rig)
+
+
+@both_versions
+def test_a_charger_that_charged_without_a_grant_while_offline_is_sent_its_limit_only_once(version):
+    rig = field_site(version, "ignores-default", charger("A"))
+    rig.network.cut("A", 3600)
+    rig.run(60)
+    rig.plug("A", 40.0)
+    rig.run(3600 + 60)
+    assert "ignores_default" in alarm_kinds(rig)
+    sent = len(limits_sent(rig, "A"))
+    rig.run(300)
+    assert len(limits_sent(rig, "A")) == sent
 
 
 @both_versions

@@ -69,6 +69,10 @@ def test_readings_that_a_bad_link_holds_up_for_minutes_end_no_transaction():
     assert WideDay(6000010, default_reporting=True).play() == []
 
 
+def test_a_session_out_of_sight_is_not_held_against_a_charger_when_both_clocks_went_back():
+    assert WideDay(7700109, default_reporting=True).play() == []
+
+
 @pytest.mark.parametrize("seed", RARE_AND_HARSH)
 def test_the_same_holds_on_harsh_days(seed):
     assert WideDay(seed, harsh=True).play() == []

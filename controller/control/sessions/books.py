@@ -99,11 +99,13 @@ class Books:
         if count.counted_kwh <= granted_kwh or not session.start_heard:
             return
         budget, form = self._kernel.budget(evse), self._chargers.links[evse.charger].form
-        if form.grant_end is GrantEnd.NOTHING or session.first_stamp_s is None:
+        first_stamp_s = session.first_stamp_s
+        if budget.ignores_default or form.grant_end is GrantEnd.NOTHING or first_stamp_s is None:
             return
-        # The charger's clock may have been set back since the first stamp.
+        # The charger's clock may have been set back since the first stamp, and so may ours.
+        last_stamp_s = max(stamp_s, count.register_stamp_s or stamp_s)
         read_s = self._chargers.when_s(evse.charger, date(stamp_s))
-        hours = max(stamp_s - session.first_stamp_s, read_s - session.arrival_s, 0.0) / 3600
+        hours = max(last_stamp_s - first_stamp_s, read_s - session.arrival_s, 0.0) / 3600
         allowed_kwh = granted_kwh + self._kw(evse, budget.floor_a + DRAWING_A) * hours
         doubt_kwh = count.resolution_wh / 1000 + _NOTICEABLE_KWH
         had_default = (
