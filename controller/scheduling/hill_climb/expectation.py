@@ -62,14 +62,30 @@ def expect(problem: Problem, jobs: Sequence[Job], work_s: Floats) -> Expectation
     if not (unsure or cars_leave_short):
         return Expectation(work_s, due_s)
     usual_s = usual_s or median(max(job.due_s - job.arrival_s, 1.0) for job in jobs)
-    # These drivers leave at their time, ready or not, so a plan keeps a margin for them.
-    due_s -= np.clip((due_s - problem.now_s - work_s) / 2, 0.0, _MARGIN_SHARE * usual_s)
+    # A driver has one slot in which to state a need. Caution changes the plan of every car, and
+    # would pause many for nothing if it came and went with each arrival.
+    silent_since_s = problem.now_s - problem.settings.slot_s
+    is_cautious = (
+        cars_leave_short
+        or are_mostly_guesses(len(unsure), len(jobs))
+        or any(jobs[n].arrival_s <= silent_since_s for n in unsure)
+    )
+    if is_cautious:
+        # These drivers leave at their time, ready or not, so a plan keeps a margin for them.
+        due_s -= np.clip((due_s - problem.now_s - work_s) / 2, 0.0, _MARGIN_SHARE * usual_s)
     if not unsure:
         return Expectation(work_s, due_s, _MISS_SHARE * usual_s)
     likely_s, slack_s = _weigh(problem, [(jobs[n], forecasts[n]) for n in unsure], usual_s)
     work_s = work_s.copy()
     work_s[unsure], due_s[unsure] = likely_s, problem.now_s + slack_s + likely_s
+    if not is_cautious:
+        return Expectation(work_s, due_s)
     return Expectation(work_s, due_s, _MISS_SHARE * usual_s, _PATIENCE_SHARE * usual_s)
+
+
+def are_mostly_guesses(guessed: int, jobs: int) -> bool:
+    """Where half of the needs are guesses, an order of risk does better than a search."""
+    return 2 * guessed >= jobs
 
 
 @lru_cache(maxsize=1)

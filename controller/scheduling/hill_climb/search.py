@@ -7,7 +7,7 @@ import numpy as np
 from controller.model.problem import Job, Problem
 from controller.scheduling.hill_climb import kernel
 from controller.scheduling.hill_climb.aims import Aim, Aims, aim_of
-from controller.scheduling.hill_climb.expectation import expect
+from controller.scheduling.hill_climb.expectation import are_mostly_guesses, expect
 from controller.scheduling.hill_climb.follow import may_get_cheaper
 from controller.scheduling.hill_climb.kernel import Floats, Ints, Jobs
 from controller.scheduling.hill_climb.reading import read_aims
@@ -17,9 +17,6 @@ MOVES_PER_JOB = 3
 """The iteration budget of a search with a new job. Without one, the last plan is only mended."""
 
 _LEAST_MOVES = 20
-
-_UNSURE_SHARE = 0.5
-"""Where this share of the needs are guesses, an order of risk does better than a search."""
 
 _SHORTNESS = (0.0, 0.7, 3.0)
 """How much a starting order favours short jobs over early due times. 0 is PRTT."""
@@ -43,7 +40,7 @@ def find_aims(problem: Problem, last: Aims) -> Aims:
         return {}
     unsure = sum(bool(job.forecast and job.forecast.guesses) for job in source)
     must_look_ahead = may_get_cheaper(problem) or any(job.promised for job in source)
-    if unsure >= _UNSURE_SHARE * len(source) and not must_look_ahead:
+    if are_mostly_guesses(unsure, len(source)) and not must_look_ahead:
         return _in_order_of_risk(problem, source)
     load = workload(problem, source)
     known = [aim_of(job, last) for job in source]
