@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from controller.model.problem import DRIVER_VISITS, PAST_VISITS, Visit
+from controller.model.problem import DRIVER_VISITS, PAST_VISITS, Forecast, Visit
 from controller.model.site import Site
 from controller.scheduling.learning import Arrival, Learner, driver_key
 from tests.scheduling.helpers import HOUR, car, decide, problem
@@ -101,6 +101,16 @@ def test_a_newcomer_yields_to_no_guess_but_does_to_a_stated_need_that_cannot_wai
     assert decide("hill-climb", problem(*jobs, past=known.latest(0))).keys() == {NEW}
     pressed = car("pressed", 1, 1, forecast=known.forecast(Arrival("x", 0.0, HOUR, 2.3)))
     assert decide("hill-climb", problem(*jobs, pressed, past=known.latest(0))).keys() == {"pressed"}
+
+
+@pytest.mark.parametrize(("here_s", "pauses"), [(5.0, False), (400.0, True)])
+def test_a_driver_has_a_slot_to_state_a_need_before_others_are_paused_on_a_guess(here_s, pauses):
+    known = learner(*(stated(BOB, day, 8, 8) for day in range(-12, 0)))
+    calm = car("calm", 2, 12, current_a=10.0, since_s=-HOUR, forecast=Forecast())
+    sooner = car("sooner", 2, 6, arrival_s=-HOUR, forecast=Forecast())
+    on_another_line = waiting(known, NEW, -here_s, line=1)
+    asked = problem(calm, sooner, on_another_line, past=known.latest(0))
+    assert decide("hill-climb", asked).keys() == {NEW, "sooner" if pauses else "calm"}
 
 
 def test_a_car_that_has_had_its_guessed_energy_still_competes():
