@@ -38,6 +38,11 @@ class _Format(caching.CompileResultCacheImpl):
 class _Prebuilt(caching.FunctionCache):
     _impl_class = _Format
 
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba's own first imports the whole compiler, which kernels without `_nrt` never call."""
+        with self._guard_against_spurious_io_errors():  # type: ignore[no-untyped-call]
+            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+
 
 class Cache:
     """Stands in for the cache of a compiled function, and looks in `FOLDER` first."""

@@ -30,6 +30,16 @@ def test_a_first_run_compiles_nothing_unless_the_source_has_changed(tmp_path):
     assert run("use", 3) == ["63", "1"]
 
 
+def test_prebuilt_code_runs_without_loading_the_compiler():
+    script = (
+        "import sys; from controller.planning.prebuild import use_every_kernel; "
+        "use_every_kernel(); print('numba.np.linalg' in sys.modules)"
+    )
+    prebuild_here = [sys.executable, "-c", "from controller.planning.prebuild import *; prebuild()"]
+    subprocess.run(prebuild_here, check=True)
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
 def test_the_build_uses_every_compiled_function_of_the_searches():
     from numba.core.dispatcher import Dispatcher
 
