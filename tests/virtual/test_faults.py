@@ -33,6 +33,7 @@ RARE_AND_WIDE = {
     7600372: "a car that seemed full, and was taken for the building each time it started",
     7601397: "a building step beside a charger without a meter, which puts off its start",
     7603007: "a foreign default behind a link so slow that five tries did not reach its level",
+    8001373: "a new charger on a link so slow that its meter showed only in queued readings",
 }
 
 RARE_AND_HARSH = {

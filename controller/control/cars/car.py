@@ -43,6 +43,7 @@ class CarFacts(NamedTuple):
     names_phases: bool = False
     """Its last reading had a current for each phase."""
     was_held: bool = False
+    was_read_late: bool = False
 
 
 class RegisterMark(NamedTuple):
@@ -96,6 +97,8 @@ class Car:
     needs_high_offer: bool = False
     was_held: bool = False
     """Its charger has held it back at some time."""
+    was_read_late: bool = False
+    """A reading of its current has come from before the present link, so there is a meter."""
 
     @property
     def learnt(self) -> object:

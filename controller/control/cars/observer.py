@@ -76,7 +76,7 @@ class Cars:
             self._take_flow(report.evse, report.flow, report.at_s)
         link = self._chargers.links[report.evse.charger]
         if report.reading and report.at_s < link.since_s:
-            self._check_lease_held(report, report.reading)
+            self._take_old_reading(report, report.reading)
         elif report.reading and not report.outdated:
             self._take_reading(report, report.reading)
 
@@ -84,17 +84,19 @@ class Cars:
         if self._car(evse).flow == Flow.NO_CAR:
             self._car(evse).flow = None
 
-    def _check_lease_held(self, report: Report, reading: Reading) -> None:
-        """A reading from an outage steers nothing, but it shows whether the lease ended."""
+    def _take_old_reading(self, report: Report, reading: Reading) -> None:
+        """One from an outage steers nothing. It shows a meter, and whether the lease ended."""
         evse, site = report.evse, self._context.site
-        over_s = self._commands[evse].offline_lease_end_s + overrun_s(site.ocpp)
-        if report.stamp_s is None or report.stamp_s <= over_s:
-            return
         budget, wiring = self._kernel.budget(evse), self._chargers.outlets[evse].wiring
         level = currents.level_of(
             reading, wiring, len(budget.lines), 0.0, site.watts_per_line_a(wiring)
         )
-        if level and level.current_a > budget.floor_a * _VOLTAGE_HEADROOM + DRAWING_A:
+        if level is None:
+            return
+        self._car(evse).was_read_late = True
+        over_s = self._commands[evse].offline_lease_end_s + overrun_s(site.ocpp)
+        is_past_lease = report.stamp_s is not None and report.stamp_s > over_s
+        if is_past_lease and level.current_a > budget.floor_a * _VOLTAGE_HEADROOM + DRAWING_A:
             self._kernel.observe(Tested(evse, lease_holds=False))
 
     def _take_flow(self, evse: EvseId, flow: Flow, at_s: float) -> None:
@@ -222,6 +224,7 @@ class Cars:
             rests=now_s < car.rest_until_s,
             names_phases=meter.names_phases,
             was_held=car.was_held,
+            was_read_late=car.was_read_late,
         )
         self._reviewed[evse] = car.learnt
         return facts, self._context.clock.next_of(moments_s)

@@ -274,10 +274,10 @@ def _is_reachable(evse: EvseState) -> bool:
 
 
 def _known_draw_a(evse: EvseState) -> Amps:
-    """By its meter, or all that it has if it only says that it is charging."""
+    """By its meter. With none, it draws all that it may if it says that it is charging."""
     if not evse.link.online:
         return ZERO
-    if evse.car.has_meter:
+    if evse.car.has_meter or evse.car.was_read_late:
         return evse.car.measured_a if evse.car.measured_s >= evse.link.since_s else ZERO
     free_running = evse.car.flow == Flow.CHARGING and evse.budget.takes_profiles is False
     return evse.budget.ceiling_a if free_running else evse.car.draw_a
