@@ -10,7 +10,16 @@ from controller.control.commands import Commands, Sent
 from controller.control.context import Context
 from controller.control.sessions import Session, Sessions, differs_in_energy_alone
 from controller.control.supply import CarsDraw
-from controller.model.currents import ZERO, Amps, highest, minus, on_lines, tolerance_a, total
+from controller.model.currents import (
+    ZERO,
+    Amps,
+    highest,
+    minus,
+    on_lines,
+    tolerance_a,
+    total,
+    with_part_changed,
+)
 from controller.model.events import Flow
 from controller.model.site import Evse, EvseId, Site
 from controller.safety import GRID, Budget, Kernel
@@ -110,8 +119,8 @@ class Evses:
         self._states: dict[EvseId, EvseState] = {}
         self.states: Mapping[EvseId, EvseState] = self._states
         self._refreshed: dict[EvseId, None] = {}
-        self._draws_a: dict[EvseId, Amps] = {}
-        self._sum_a: Amps | None = None
+        self.draw_a = ZERO
+        """What all the cars surely draw."""
         self._places: dict[EvseId, int] = {}
 
     def refresh(self, evse: EvseId) -> EvseState:
@@ -123,6 +132,8 @@ class Evses:
         outlet, link = self._chargers.outlets[evse], self._chargers.links[evse.charger]
         lease_end_s = sent.grant.lease_end_s if sent.grant else math.inf
         moments_s = (budget.changes_s, session_changes_s, car_changes_s, sent.barred_until_s)
+        drew_a = self._states[evse].car.draw_a if evse in self._states else ZERO
+        self.draw_a = with_part_changed(self.draw_a, drew_a, car.draw_a)
         state = self._states[evse] = EvseState(
             *(outlet.wiring, link, outlet, budget, sent),
             *(self._sessions.get(evse), car, sent.granted_a(clock.now_s, budget.fallback_a)),
@@ -131,8 +142,6 @@ class Evses:
             at_s=clock.now_s,
             changes_s=clock.next_of((*moments_s, lease_end_s, link.lost_s)),
         )
-        if self._draws_a.get(evse) != car.draw_a:
-            self._draws_a[evse], self._sum_a = car.draw_a, None
         self._refreshed[evse] = None
         self._places.setdefault(evse, len(self._places))
         return state
@@ -161,11 +170,6 @@ class Evses:
     def in_order(self, evses: Iterable[EvseId]) -> list[EvseId]:
         """As in `states`, so that the same events always lead to the same commands."""
         return sorted(evses, key=self._places.__getitem__)
-
-    @property
-    def draw_a(self) -> Amps:
-        self._sum_a = self._sum_a or total(self._draws_a.values())
-        return self._sum_a
 
     def take_refreshed(self) -> list[EvseId]:
         refreshed, self._refreshed = self._refreshed, {}
@@ -227,7 +231,6 @@ class Evses:
         self._commands.forget(evse)
         self._kernel.forget(evse)
         self._chargers.configure(self._kernel.evses)
-        del self._states[evse], self._draws_a[evse]
-        self._sum_a = None
+        self.draw_a = with_part_changed(self.draw_a, self._states.pop(evse).car.draw_a, ZERO)
         self._places = {name: place for place, name in enumerate(self._states)}
         self._refreshed[evse] = None

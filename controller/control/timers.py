@@ -31,13 +31,14 @@ class Timers:
 
     @property
     def next_s(self) -> float:
-        return self._clock.next_of(self._due_s.values())
+        """It is still to come, provided that those which are `due` have been started again."""
+        return min(self._due_s.values(), default=math.inf)
 
     def due(self) -> set[EvseId]:
         """Those whose time has come, and running cars whose energy has to be stored."""
         now_s, running_s = self._clock.now_s, self._running_s
         unsaved = takewhile(lambda evse: running_s[evse] <= now_s - CHECKPOINT_S, running_s)
-        return {
-            *(evse for evse, due_s in self._due_s.items() if due_s <= now_s),
-            *islice(unsaved, _MOST_CHECKPOINTS),
-        }
+        due = set(islice(unsaved, _MOST_CHECKPOINTS))
+        if self.next_s <= now_s:
+            due.update([evse for evse, due_s in self._due_s.items() if due_s <= now_s])
+        return due

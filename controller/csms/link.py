@@ -344,9 +344,10 @@ class Link:
         self._announce(out)
         talk = self._talk
         talk.now_s = now_s
-        for name in [name for name, due_s in talk.due_s.items() if due_s <= now_s]:
-            del talk.due_s[name]
-            self._caller.add_background(name, _LATER_JOBS[name](talk))
+        for name, due_s in list(talk.due_s.items()):
+            if due_s <= now_s:
+                del talk.due_s[name]
+                self._caller.add_background(name, _LATER_JOBS[name](talk))
         answers: list[Answered] = []
         if self._caller.has_work:
             held_back = [evse_number for evse_number, _ in self._held]

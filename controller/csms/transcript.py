@@ -17,7 +17,6 @@ from controller.ocppj.fields import label
 _SITE_BYTES = 8 * 1024 * 1024
 _LEAST_BYTES, _MOST_BYTES = 5 * 1024, 128 * 1024
 """For one charger. Between these two, the chargers share `_SITE_BYTES`."""
-_ROUTINE = re.compile(rb'"(MeterValues|Heartbeat|MeterValuePeriodic|MeterValueClock)"')
 _CALL = re.compile(rb"\s*\[\s*2")
 _OPENING = re.compile(rb'\s*\[\s*[234]\s*,\s*"[\w-]{1,64}"(\s*,\s*"[A-Za-z0-9]{1,50}")?')
 _OPAQUE = ("data", "customdata", "csr", "certificate", "exirequest", "iso15118certificatehashdata")
@@ -48,7 +47,7 @@ class _Ring:
         excess_bytes = len(packed) + len(head) + len(data) - self._most_bytes
         while start < excess_bytes:
             start += _HEAD.size + _HEAD.unpack_from(packed, start)[-1]
-        self._packed = b"".join((packed[start:], head, data))
+        self._packed = b"".join((memoryview(packed)[start:], head, data))
 
     def __iter__(self) -> Iterator[_Entry]:
         end = 0
@@ -70,7 +69,7 @@ class Transcript:
     def add(self, data: bytes, wall_s: float, *, from_charger: bool) -> None:
         is_call = _CALL.match(data) is not None
         if from_charger and is_call:
-            self._call_was_routine = _ROUTINE.search(data, 0, 400) is not None
+            self._call_was_routine = b'"MeterValue' in data[:400] or b'"Heartbeat"' in data[:400]
         is_routine = self._call_was_routine and from_charger == is_call
         left_out_bytes = 0
         if len(data) > self._quarter_bytes - _HEAD.size:

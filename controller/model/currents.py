@@ -55,6 +55,13 @@ def total(currents: Iterable[Amps]) -> Amps:
     return (l1, l2, l3)
 
 
+def with_part_changed(sum_a: Amps, before_a: Amps, after_a: Amps) -> Amps:
+    """A sum after one of its parts has changed. It is rounded, so that no error builds up."""
+    if before_a == after_a:
+        return sum_a
+    return amps([round(sum_a[n] + after_a[n] - before_a[n], 9) for n in LINES])
+
+
 def highest(a: Amps, b: Amps) -> Amps:
     (a1, a2, a3), (b1, b2, b3) = a, b  # Comparing saves three calls of `max` on a hot path.
     return (b1 if b1 > a1 else a1, b2 if b2 > a2 else a2, b3 if b3 > a3 else a3)

@@ -153,3 +153,7 @@ class Outlook:
     runs: tuple[Run, ...] = ()
     awaits_price: bool = False
     """It could run now, but cheaper hours will do."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A plan brings thousands from the search process, and a dataclass unpickles slowly."""
+        return Outlook, (self.ready_s, self.runs, self.awaits_price)

@@ -61,10 +61,10 @@ def parse(data: bytes) -> Frame:
     if data.count(b"[") + data.count(b"{") > MAX_NESTING and _nested_too_deep(message):
         return _too_deep(data)
     match message:
+        case [MessageType.Call, str(id_), str(action), dict(payload)] if len(id_) <= _LONGEST_ID:
+            return Call(id_, action, payload)
         case [_, str(id_), *_] if len(id_) > _LONGEST_ID:
             return _garbled(data, "the message id is too long")
-        case [MessageType.Call, str(id_), str(action), dict(payload)]:
-            return Call(id_, action, payload)
         case [MessageType.Call, str(id_), str(action), *rest] if rest in ([], [None], [[]]):
             # Some firmware has no way to write an empty object.
             return Call(id_, action, {})

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from controller.model.currents import EPSILON_A, LINES, ZERO, Amps, minus
-from controller.model.problem import Job
+from controller.model.currents import EPSILON_A, LINES, ZERO, Amps, imbalance_a, minus
+from controller.model.problem import Job, Problem
 from controller.model.site import Evse, Site
 from controller.model.supply import Supply
 
@@ -70,6 +70,13 @@ def turned_down_to_fit(
         return job
     # Plans count on a job's highest current, so that comes down too where any current fits.
     return job._replace(min_a=lowest_a, max_a=tenths_a(fits_a) if fits_a >= lowest_a else job.max_a)
+
+
+def fits_anywhere_a(room: Problem) -> float:
+    """A current that fits any one car, on any lines, if no other car runs."""
+    supply, lead_a = room.supply[0], imbalance_a(room.base_a)
+    rooms_a = (supply.line_a, *room.circuits.values())
+    return min(supply.total_a / 3, room.imbalance_limit_a - lead_a, *map(min, rooms_a))
 
 
 def _alone_on_site_a(site: Site, evse: Evse, lines: tuple[int, ...]) -> float:

@@ -41,12 +41,15 @@ def test_the_totals_are_right_and_no_duty_is_overlooked(seed, monkeypatch):
                 assert getattr(demands.totals, name)[scope] == pytest.approx(loads[scope], abs=1e-8)
         for kept_a, *each_a in zip(demands.totals.skew, *(d.skew for _, d in demands), strict=True):
             assert kept_a == pytest.approx(total(each_a), abs=1e-6)
+        drawn_a = total(evse.car.draw_a for evse, _ in demands)
+        assert demands._evses.draw_a == pytest.approx(drawn_a, abs=1e-6)
         ready = [e for e, d in demands if e.session and d.steerable and not e.sent.pending]
         assert demands.totals.offers == {e.session.id: (e.id, e.granted_a) for e in ready}
         for name in demands.states.keys() - duties._unfinished - demands._refreshed:
             evse = demands.states[name]
             if moments_s := duties.due_s(evse):
-                assert min(moments_s) == math.inf
+                assert {math.inf, evse.sent.read_at_s}.issuperset(moments_s)
+                assert evse.sent.read_at_s > self._context.clock.now_s
                 assert not (evse.session and duties._lease_is_off(evse))
         return decisions[-1]
 

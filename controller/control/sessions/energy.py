@@ -1,6 +1,7 @@
 """Counts a session's energy from a register that may be absent, reset or mislabelled."""
 
-from dataclasses import replace
+from dataclasses import fields
+from operator import attrgetter
 
 from controller.model.records import Energy
 
@@ -8,6 +9,8 @@ HEADROOM = 1.25
 """Over the charger's nominal power: the voltage may be high, and meters err."""
 _STAMP_SLACK_S = 2.0
 _ROUNDING_KWH = 0.001
+_REGISTER_FIELDS = attrgetter(*(each.name for each in fields(Energy)[2:]))
+"""`dataclasses.replace` would look these up again for every reading."""
 
 
 def started_at(energy: Energy, register_wh: float, at_s: float, stamp_s: float | None) -> Energy:
@@ -41,7 +44,7 @@ def counted(
 
 
 def with_estimate(energy: Energy, estimated_kwh: float) -> Energy:
-    return replace(energy, estimated_kwh=estimated_kwh)
+    return Energy(energy.counted_kwh, estimated_kwh, *_REGISTER_FIELDS(energy))
 
 
 def _at(

@@ -7,6 +7,7 @@ from operator import attrgetter
 from controller.control.commands import Commands
 from controller.control.context import Context
 from controller.control.evses import Evses, EvseState
+from controller.control.sessions import Sessions
 from controller.control.steering import evse_demand
 from controller.control.steering.evse_demand import NO_DEMAND, Demand
 from controller.control.steering.jobs import Trial, job_for
@@ -22,8 +23,11 @@ _ALLOCATED = attrgetter("min_a", "max_a", "floor_a", "draw_a", "line_choices")
 
 
 class Demands:
-    def __init__(self, context: Context, evses: Evses, commands: Commands) -> None:
-        self._context, self._evses, self._commands = context, evses, commands
+    def __init__(
+        self, context: Context, evses: Evses, commands: Commands, sessions: Sessions
+    ) -> None:
+        self._context, self._evses = context, evses
+        self._commands, self._sessions = commands, sessions
         self._demands: dict[EvseId, Demand] = {}
         self.by_evse: Mapping[EvseId, Demand] = self._demands
         self.states = evses.states
@@ -43,7 +47,9 @@ class Demands:
         was, before = self.states.get(evse), self._demands.get(evse, NO_DEMAND)
         state = self._evses.refresh(evse)
         if state.session and self._can_steer(state):
-            job = job_for(self._context, state, state.session, self.trials.get(evse))
+            job = job_for(
+                self._context, self._sessions, state, state.session, self.trials.get(evse)
+            )
             after = evse_demand.steerable(state, job)
         else:
             after = evse_demand.unsteerable(state)

@@ -119,7 +119,8 @@ class Duties:
             elif now_s >= evse.sent.read_at_s:
                 self._commands.read_meter(name)
             else:
-                if not due and min(self.due_s(evse)) == math.inf:
+                # A timer brings it back when it is to be read.
+                if not due and {math.inf, evse.sent.read_at_s}.issuperset(self.due_s(evse)):
                     self._unfinished.discard(name)
                 continue
             self._demands.refresh(name)

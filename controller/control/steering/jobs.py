@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from controller.control.context import Context
 from controller.control.evses import EvseState
-from controller.control.sessions import Session, remaining_kwh
+from controller.control.sessions import Session, Sessions, remaining_kwh
 from controller.model.events import STATION_MAXIMUM, Flow
-from controller.model.problem import Job
+from controller.model.problem import Forecast, Job
 from controller.model.reasons import Hold
 from controller.model.site import Site
 from controller.scheduling.offer import is_variable, offer_range, tenths_a
+from controller.scheduling.policies import LEARNING_POLICIES
 
 _SERIOUS_OFFERS = 3
 """A car that has let this many go is from then on offered only what nobody else needs."""
@@ -55,7 +56,9 @@ def held_back(
     return None
 
 
-def job_for(context: Context, evse: EvseState, session: Session, trial: Trial | None) -> Job | None:
+def job_for(
+    context: Context, sessions: Sessions, evse: EvseState, session: Session, trial: Trial | None
+) -> Job | None:
     if held_back(context, evse, session, trial):
         return None
     car, budget, running = evse.car, evse.budget, evse.running
@@ -63,12 +66,15 @@ def job_for(context: Context, evse: EvseState, session: Session, trial: Trial | 
     min_a, max_a = current_range(context.site, evse, session, lines)
     can_switch = budget.may_switch_line and not (evse.link.speaks_1_6 or evse.sent.refuses_phase)
     movable = can_switch and not (running or budget.floor_a)
+    forecast = None
+    if context.site.scheduler.policy in LEARNING_POLICIES and not trial:
+        forecast = sessions.forecast(evse.id, session) if _takes_offers(evse) else Forecast()
     job = Job(
         id=session.id,
         lines=lines,
         min_a=min_a,
         max_a=max_a,
-        remaining_kwh=remaining_kwh(context.site, session) if takes_offers(evse) else 0.0,
+        remaining_kwh=remaining_kwh(context.site, session) if _takes_offers(evse) else 0.0,
         arrival_s=session.arrival_s,
         due_s=session.due_s,
         delivered_kwh=session.energy.delivered_kwh,
@@ -80,6 +86,7 @@ def job_for(context: Context, evse: EvseState, session: Session, trial: Trial | 
         line_choices=evse.wiring.lines if movable else (),
         priority=session.priority,
         promised=session.booking is not None,
+        forecast=forecast,
         between_lines=evse.wiring.between_lines,
         in_phase=context.site.in_phase(evse.wiring),
     )
@@ -91,7 +98,7 @@ def job_for(context: Context, evse: EvseState, session: Session, trial: Trial | 
     return job
 
 
-def takes_offers(evse: EvseState) -> bool:
+def _takes_offers(evse: EvseState) -> bool:
     return not evse.car.stopped_itself and evse.car.missed_offers < _SERIOUS_OFFERS
 
 

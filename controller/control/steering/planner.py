@@ -12,19 +12,19 @@ from controller.control.steering import reasons
 from controller.control.steering.demands import Demands
 from controller.control.steering.duties import Duties
 from controller.control.steering.evse_demand import Demand
-from controller.control.steering.jobs import Trial, lowest_offer_a, possible_offer_a, takes_offers
+from controller.control.steering.jobs import Trial, lowest_offer_a, possible_offer_a
 from controller.control.steering.steps import Stepper
 from controller.control.supply import SiteSupply
 from controller.model.currents import ZERO, Amps, highest, minus, plus, total
-from controller.model.problem import Allocation, Forecast, Job, Problem
+from controller.model.problem import Allocation, Job, Problem
 from controller.model.site import EvseId
 from controller.model.supply import Supply
 from controller.safety import GRID, Kernel, Loads
 from controller.scheduling.bill import Lowered
 from controller.scheduling.claims import with_claims_bounded
 from controller.scheduling.feasibility import violations
-from controller.scheduling.offer import turned_down_to_fit
-from controller.scheduling.policies import LEARNING_POLICIES, POLICIES
+from controller.scheduling.offer import fits_anywhere_a, turned_down_to_fit
+from controller.scheduling.policies import POLICIES
 from controller.scheduling.policy import Plan
 
 
@@ -40,7 +40,7 @@ class Steering:
     ) -> None:
         self._context, self._kernel = context, kernel
         self._sessions, self._supply = sessions, supply
-        self._demands = Demands(context, evses, commands)
+        self._demands = Demands(context, evses, commands, sessions)
         self._duties = Duties(context, kernel, commands, sessions, self._demands)
         self.demands: Mapping[EvseId, Demand] = self._demands.by_evse
         self.trials: Mapping[EvseId, Trial] = self._demands.trials
@@ -61,8 +61,8 @@ class Steering:
         self._slot_end_s = -math.inf
         self._may_pause_heavy_line = True
         """A car is paused just to let another line hand over once in a slot at most."""
-        self._has_arrived = False
-        """The last step found every car at its share of the allocation."""
+        self._arrived_at: int | None = None
+        """`Totals.listings` at the last step, if that found every car at its share."""
         self._searching = self._search_failed = self._fixed_is_too_much = False
 
     def refresh(self, evse: EvseId) -> None:
@@ -144,20 +144,26 @@ class Steering:
             )
             self.allocated_problem = problem = lowered.now
             self.allocation, self._allocated_for = self._allocate(problem), basis
-            demands.allocation_is_outdated, self._has_arrived = False, False
+            demands.allocation_is_outdated, self._arrived_at = False, None
             if searches:
                 demands.plan_is_outdated, self._searching = False, bool(problem.jobs)
                 past = self._sessions.visits
                 search = replace(lowered.ahead, past=past) if problem.jobs else None
         self._review_overload()
-        if demands.step_is_due or not self._has_arrived:
-            stepper = Stepper(self._context, demands, limits, skew_a, self._planned_cuts())
-            if stepper.step(self.allocation) and self._may_pause_heavy_line:
-                self._may_pause_heavy_line = not stepper.pause_heavy_line()
-            self._has_arrived = not stepper.had_moves
+        if demands.step_is_due or self._arrived_at is None:
+            self._step(skew_a)
         unfinished = self._duties.after_steps(reachable)
         demands.step_is_due = False
         return search, unfinished
+
+    def _step(self, skew_a: Amps) -> None:
+        demands, listings = self._demands, self._demands.totals.listings
+        stepper = Stepper(self._context, demands, self._kernel.limits, skew_a, self._planned_cuts())
+        if listings == self._arrived_at and stepper.is_in_balance:
+            return
+        if stepper.step(self.allocation) and self._may_pause_heavy_line:
+            self._may_pause_heavy_line = not stepper.pause_heavy_line()
+        self._arrived_at = None if stepper.had_moves else listings
 
     def problem(
         self, steps: Iterable[Supply], fixed: Loads, jobs: Iterable[Job], base_a: Amps = ZERO
@@ -216,7 +222,11 @@ class Steering:
         self._fixed_is_too_much = fixed.any_exceeded(self._kernel.limits) is not None
         base_a = plus(self._supply.building_skew_a, self._demands.totals.skew.stopped_a)
         room = self.problem(self._supply.ahead(), fixed, (), base_a)
-        jobs = [self._fitted(evse, job, room) for evse, job in self.present_jobs()]
+        fits_a = fits_anywhere_a(room)
+        jobs = [
+            job if job.min_a <= fits_a else self._fitted(evse, job, room)
+            for evse, job in self.present_jobs()
+        ]
         return replace(room, jobs=(*jobs, *booked))
 
     def _fitted(self, evse: EvseState, job: Job, room: Problem) -> Job:
@@ -225,17 +235,10 @@ class Steering:
             return job
         fit = (room.supply[0], room.circuits, room.imbalance_limit_a, room.base_a)
         lowest_a = lowest_offer_a(self._context.site, evse, evse.session)
-        job = turned_down_to_fit(self._with_forecast(evse, job), lowest_a, *fit)
+        job = turned_down_to_fit(job, lowest_a, *fit)
         if evse.car.needs_high_offer:
             return turned_down_to_fit(job, possible_offer_a(evse, evse.session), *fit)
         return job
-
-    def _with_forecast(self, evse: EvseState, job: Job) -> Job:
-        if not (evse.session and self._context.site.scheduler.policy in LEARNING_POLICIES):
-            return job
-        if not takes_offers(evse):
-            return job._replace(forecast=Forecast())
-        return job._replace(forecast=self._sessions.forecast(evse.id, evse.session))
 
     def _within_claims(self, stated: Problem) -> Problem:
         sessions = (evse.session for evse in self._demands.states.values())

@@ -82,6 +82,10 @@ class Stepper:
         return bool(self._raises) and self._at_rest()
 
     @property
+    def is_in_balance(self) -> bool:
+        return not self._balance.too_far_apart()
+
+    @property
     def had_moves(self) -> bool:
         return bool(self._cuts or self._raises)
 

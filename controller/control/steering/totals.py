@@ -4,12 +4,9 @@ from typing import NamedTuple
 
 from controller.control.evses import EvseState
 from controller.control.steering.evse_demand import NO_DEMAND, Demand, Skew
-from controller.model.currents import Amps, amps, minus
+from controller.model.currents import minus, with_part_changed
 from controller.model.site import EvseId
 from controller.safety import Loads
-
-_DECIMALS = 9
-"""Rounding to these keeps the error of many additions from building up."""
 
 
 class Offer(NamedTuple):
@@ -28,6 +25,8 @@ class Totals:
         self.running: set[str] = set()
         """Those of `offers` that are above their fallback."""
         self.unanswered: set[EvseId] = set()
+        self.listings = 0
+        """It goes up whenever `offers` or `running` may have changed."""
 
     def remove(self, evse: EvseState, demand: Demand) -> None:
         self._add_currents(evse, demand, NO_DEMAND)
@@ -38,8 +37,9 @@ class Totals:
             self._add_currents(was, before, NO_DEMAND)
             before = NO_DEMAND
         self._add_currents(evse, before, after)
-        self._unlist(was)
-        self._list(evse, after)
+        if was is evse or _listing(was, before) != _listing(evse, after):
+            self._unlist(was)
+            self._list(evse, after)
 
     def _add_currents(self, evse: EvseState, before: Demand, after: Demand) -> None:
         if after.fixed_a != before.fixed_a:
@@ -47,7 +47,7 @@ class Totals:
         if after.expected_a != before.expected_a:
             self.expected.add(evse.wiring, minus(after.expected_a, before.expected_a))
         if after.skew != before.skew:
-            self.skew = Skew(*map(_moved, self.skew, before.skew, after.skew))
+            self.skew = Skew(*map(with_part_changed, self.skew, before.skew, after.skew))
 
     def _list(self, evse: EvseState, demand: Demand) -> None:
         if evse.sent.pending:
@@ -58,13 +58,14 @@ class Totals:
                 self.running.add(evse.session.id)
 
     def _unlist(self, evse: EvseState) -> None:
+        self.listings += 1
         self.unanswered.discard(evse.id)
         if evse.session:
             self.offers.pop(evse.session.id, None)
             self.running.discard(evse.session.id)
 
 
-def _moved(sum_a: Amps, before_a: Amps, after_a: Amps) -> Amps:
-    if before_a == after_a:
-        return sum_a
-    return amps(round(sum_a[n] + after_a[n] - before_a[n], _DECIMALS) for n in range(3))
+def _listing(evse: EvseState, demand: Demand) -> object:
+    """All that `Totals._list` goes by."""
+    session, budget = evse.session and evse.session.id, evse.budget
+    return session, demand.steerable, evse.sent.pending, evse.granted_a, budget.fallback_a

@@ -183,8 +183,8 @@ class Manager:
                 self._identities[charger] = self._new_identities[charger] = identity
             case CardRefused(charger, id_token):
                 self._cards.seen(id_token, charger, _now())
-            case Transaction(charger, id_token=str(id_token)) if event.stage != "ended":
-                self._cards.seen(id_token, charger, _now())
+            case Transaction() if event.id_token is not None and event.stage != "ended":
+                self._cards.seen(event.id_token, event.charger, _now())
 
     def _listen(self, notice: Notice) -> None:
         self._alarms.notice(notice)
