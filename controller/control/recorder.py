@@ -74,8 +74,8 @@ class Recorder:
                 unsaved.evses[evse] = None
                 continue
             record, (before, at_s) = self._record(evse), self._recorded.get(evse) or (None, 0.0)
-            recent = before is not None and now_s < at_s + CHECKPOINT_S
-            if before != (_with_readings_of(record, before) if before and recent else record):
+            recent = before if now_s < at_s + CHECKPOINT_S else None
+            if record != before and not (recent and _differs_in_readings(record, recent)):
                 unsaved.evses[evse], self._recorded[evse] = record, (record, now_s)
         self._to_compare.clear()
 
@@ -109,12 +109,12 @@ class Recorder:
         return self._kernel.record(self._sessions.record(record))
 
 
-def _with_readings_of(record: EvseRecord, other: EvseRecord) -> EvseRecord:
-    """The record without the changes that every reading brings."""
+def _differs_in_readings(record: EvseRecord, other: EvseRecord) -> bool:
+    """Whether the two are equal but for the changes that every reading brings."""
     session = record.session
     if session and other.session:
         was = other.session
         session = replace(
             session, energy=was.energy, cost=was.cost, estimate_per_kwh=was.estimate_per_kwh
         )
-    return replace(record, draw_a=other.draw_a, session=session)
+    return replace(record, draw_a=other.draw_a, session=session) == other

@@ -64,6 +64,7 @@ class Manager:
         self._identities = dict(stored.management.identities)
         self._new_identities: dict[str, Identity] = {}
         self._something_happened = asyncio.Event()
+        self._looking = asyncio.Lock()
         runner.observers.append(self._observe)
         runner.listeners.append(self._listen)
         runner.mark_alarm = self._alarms.marked
@@ -193,8 +194,9 @@ class Manager:
 
     async def _look_at_sessions(self) -> float:
         """Says how long to rest."""
-        view, rest_s = await self._runner.view_in_turns()
-        self._timelines.observe(view, self._runner.site.timezone)
+        async with self._looking:
+            view, rest_s = await self._runner.view_in_turns()
+            await self._timelines.observe(view, self._runner.site.timezone)
         return rest_s
 
     def _take_unsaved(self, everything: bool) -> ManagementRecords:

@@ -1,5 +1,6 @@
 """Notes each change in what a session is told, so that its lateness can be explained later."""
 
+import asyncio
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from datetime import datetime, timedelta, tzinfo
 from controller.model.management import Step, hours_at_full_power
 from controller.model.views import EvseView, SessionView, SiteView
 
+_SESSIONS_PER_TURN = 100
 FREE_STEPS = 60
 _THEN_EVERY = timedelta(minutes=15)
 """After its free steps a session is looked at only this often, to spare flash memory."""
@@ -37,22 +39,30 @@ class Timelines:
             for session in interrupted
         ]
 
-    def observe(self, view: SiteView, zone: tzinfo) -> None:
-        before, self._followed = self._followed, {}
-        for evse in view.evses:
-            if (session := evse.session) is None:
-                continue
-            followed = self._followed[session.id] = before.get(session.id) or _Followed()
-            last = followed.last_step
-            if followed.steps >= FREE_STEPS and last and abs(view.at - last) < _THEN_EVERY:
-                continue
-            for topic, basis in _topics(evse, session):
-                if followed.noted.get(topic) != basis:
-                    followed.noted[topic], followed.last_step = basis, view.at
-                    followed.steps += 1
-                    state = evse.state.value if topic == "state" else None
-                    text = _in_words(topic, evse, session, zone)
-                    self.unsaved.append(Step(session.id, view.at, state, text))
+    async def observe(self, view: SiteView, zone: tzinfo) -> None:
+        """It takes turns with the chargers, whose replies a large site would otherwise hold up."""
+        cars = [(evse, evse.session) for evse in view.evses if evse.session]
+        self._followed = {it.id: self._followed.get(it.id) or _Followed() for _, it in cars}
+        for number, (evse, session) in enumerate(cars, start=1):
+            self._note_changes(evse, session, view.at, zone)
+            if number % _SESSIONS_PER_TURN == 0:
+                await asyncio.sleep(0)
+
+    def _note_changes(
+        self, evse: EvseView, session: SessionView, at: datetime, zone: tzinfo
+    ) -> None:
+        followed = self._followed[session.id]
+        last = followed.last_step
+        if followed.steps >= FREE_STEPS and last and abs(at - last) < _THEN_EVERY:
+            return
+        for topic, basis in _topics(evse, session):
+            if followed.noted.get(topic) != basis:
+                followed.noted[topic], followed.last_step = basis, at
+                followed.steps += 1
+                state = evse.state.value if topic == "state" else None
+                self.unsaved.append(
+                    Step(session.id, at, state, _in_words(topic, evse, session, zone))
+                )
 
 
 def without_figures(reason: str) -> str:
