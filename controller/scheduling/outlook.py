@@ -144,20 +144,21 @@ def _next_decision_s(
 ) -> float:
     now_s, slot_s = problem.now_s + EPSILON_S, problem.settings.slot_s
     boundary_s = (math.floor(now_s / slot_s) + stride) * slot_s
-    news_s = min(_news_s(problem), default=math.inf)
+    change_s = min(_changes_s(problem), default=math.inf)
     done_s = min(finish_s) if fine else max(min(finish_s), boundary_s)
     wanting = [job for job in jobs if _can_finish(job) and job.arrival_s <= now_s]
     if all(max(job.current_a, job.floor_a) >= job.max_a for job in wanting):
         # Every car has its most. One that finishes matters only if it was a counterweight.
-        if math.isinf(problem.imbalance_limit_a) and news_s == math.inf and done_s < math.inf:
+        if math.isinf(problem.imbalance_limit_a) and change_s == math.inf and done_s < math.inf:
             return max(each for each in finish_s if each < math.inf)
-        return min(news_s, done_s)
+        return min(change_s, done_s)
     if min(finish_s) == math.inf and nothing_fits(replace(problem, jobs=tuple(wanting))):
-        return news_s
-    return min(news_s, boundary_s, done_s)
+        return change_s
+    return min(change_s, boundary_s, done_s)
 
 
-def _news_s(problem: Problem) -> Iterator[float]:
+def _changes_s(problem: Problem) -> Iterator[float]:
+    """When the supply next changes, and when each booked car arrives."""
     yield from (step.start_s for step in problem.supply[1:2])
     later_s = problem.now_s + EPSILON_S
     yield from (job.arrival_s for job in problem.jobs if job.arrival_s > later_s)

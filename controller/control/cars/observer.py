@@ -201,7 +201,7 @@ class Cars:
         if session:
             if car.running != self._commands[evse].running(now_s):
                 car.run_changed(now_s)
-            moments_s += [self._watch_for_idling(evse, car, session, budget), car.rest_until_s]
+            moments_s += [self._check_idling(evse, car, session, budget), car.rest_until_s]
             self._tell_session(evse, car, session)
             sent = self._commands[evse]
             if draw_a == ZERO:
@@ -259,7 +259,7 @@ class Cars:
                 evse, since_s=car.since_s, runs=car.runs, ready_s=ready_s, full=full
             )
 
-    def _watch_for_idling(self, evse: EvseId, car: Car, session: Session, budget: Budget) -> float:
+    def _check_idling(self, evse: EvseId, car: Car, session: Session, budget: Budget) -> float:
         """A car that draws nothing of its grant gives it up. Says when to look again."""
         now_s, wake_s = self._context.clock.now_s, self._context.site.ocpp.wake_s
         meter, sent = self._meters[evse], self._commands[evse]

@@ -34,7 +34,7 @@ _STATED = _Caution(1 / 8, 1.0, 0.0)
 _UNSTATED = _Caution(1 / 4, 0.25, 0.85)
 """For a car with a stated due time, and for one without."""
 
-_STANDING_WEIGHT = 0.01
+_OWN_NEED_WEIGHT = 0.01
 """The job's own need is a guess too. It decides once the car has outlived all the others."""
 
 # These too are shares of the usual stay.
@@ -54,7 +54,7 @@ class Expectation(NamedTuple):
 
 
 def expect(problem: Problem, jobs: Sequence[Job], work_s: Floats) -> Expectation:
-    """`work_s` is each job's charging time for the need that it stands with."""
+    """`work_s` is each job's charging time for the need that it was given."""
     due_s = np.array([job.due_s for job in jobs])
     usual_s, cars_leave_short = _site_facts(problem.past)
     forecasts = [job.forecast or _forecast_from(problem.past, job) for job in jobs]
@@ -139,11 +139,11 @@ def _weigh(
     # A guess by which the car would have left or filled up already is wrong.
     weight = weight * ((arrived_s[car] + stay_s > 0) & (work_s > 0))
     slack_s = arrived_s[car] + np.minimum(stay_s, longest_s[car]) - work_s
-    total_weight = np.bincount(car, weight) + _STANDING_WEIGHT
+    total_weight = np.bincount(car, weight) + _OWN_NEED_WEIGHT
     cautions = np.where(np.isinf(longest_s)[:, None], _UNSTATED, _STATED)
 
-    def mean(guessed: Floats, standing: Floats) -> Floats:
-        total = np.bincount(car, weight * guessed) + _STANDING_WEIGHT * standing
+    def mean(guessed: Floats, own: Floats) -> Floats:
+        total = np.bincount(car, weight * guessed) + _OWN_NEED_WEIGHT * own
         return np.asarray(total / total_weight)
 
     def risk(slack_s: Floats, work_s: Floats, cautions: Floats) -> Floats:
@@ -152,8 +152,8 @@ def _weigh(
         worth = (1 + np.maximum(work_s, 0.0) / (_SHORT_SHARE * usual_s)) ** -shortness
         return np.asarray(np.where(slack_s < 0, hopeless_risk, falling) * worth)
 
-    standing_s = remaining_kwh / rate
-    standing_risk = risk(due_in_s - standing_s, standing_s, cautions)
-    mean_risk = mean(risk(slack_s, work_s, cautions[car]), standing_risk)
+    own_s = remaining_kwh / rate
+    own_risk = risk(due_in_s - own_s, own_s, cautions)
+    mean_risk = mean(risk(slack_s, work_s, cautions[car]), own_risk)
     sure_slack_s = -cautions[:, 0] * usual_s * np.log(mean_risk)
-    return mean(work_s, standing_s), np.where(newcomer, 0.0, sure_slack_s)
+    return mean(work_s, own_s), np.where(newcomer, 0.0, sure_slack_s)

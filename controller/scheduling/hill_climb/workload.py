@@ -140,9 +140,9 @@ def _room(rows: list[Row], steps: list[Supply], clock: _Clock, times: Floats) ->
 
 
 def _weights(source: list[Job]) -> Floats:
-    standings = [(job.promised, 0 if job.promised else job.priority) for job in source]
-    level = {standing: min(index, 4) for index, standing in enumerate(sorted(set(standings)))}
-    return np.array([_PRECEDENCE ** level[standing] for standing in standings])
+    ranks = [(job.promised, 0 if job.promised else job.priority) for job in source]
+    level = {rank: min(index, 4) for index, rank in enumerate(sorted(set(ranks)))}
+    return np.array([_PRECEDENCE ** level[rank] for rank in ranks])
 
 
 def _uses(rows: list[Row], count: int) -> tuple[Ints, Ints, Floats]:
