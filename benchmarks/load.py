@@ -7,13 +7,15 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from itertools import chain
 from pathlib import Path
 
 from benchmarks.machine import hardware
 from benchmarks.markdown import table
+from benchmarks.release import CHECKOUT, RELEASE, unpacked
 from benchmarks.traffic.chargers import Charger
 from benchmarks.traffic.servers import BackEnd, Server, back_end_started, started
 
@@ -23,6 +25,7 @@ ROUNDS = 2
 NEW_CAR_S = 5
 TURNS = 8
 TURN_S = 1
+REPEATS = 3
 HEAD = (
     *("Server", "Chargers", "Cores", "of which search", "Memory, MB"),
     *("Median reply, ms", "p99 reply, ms", "Reconnect, s"),
@@ -126,36 +129,51 @@ async def _flat_out(chargers: list[Charger]) -> int:
     return sum(await asyncio.gather(*map(keep_reporting, shares)))
 
 
-async def _race(ours: Server, plain: Server) -> list[float]:
-    """The servers take turns, so that whatever else the machine does slows both alike."""
+async def _race(ours: list[Server], plain: Server) -> list[float]:
+    """The servers take turns, so that whatever else the machine does slows all alike."""
     async with asyncio.timeout(_GIVE_UP_S):
         fleets = {
             server: await bring_up(server, min(SIZES), plain=server is plain)
-            for server in (ours, plain)
+            for server in (*ours, plain)
         }
         began_cpu_s = {server: server.cpu_s() for server in fleets}
         events = dict.fromkeys(fleets, 0)
         for server in [*fleets] * TURNS:
             events[server] += await _flat_out(fleets[server])
     rates = [events[server] / (server.cpu_s() - began_cpu_s[server]) for server in fleets]
-    for charger in (*fleets[ours], *fleets[plain]):
+    for charger in chain(*fleets.values()):
         charger.drop_link()
     return rates
 
 
-def events_per_cpu_s() -> list[float]:
-    """Ours, and the baseline's."""
-    with started(min(SIZES), plain=False) as ours, started(min(SIZES), plain=True) as plain:
-        return asyncio.run(_race(ours, plain))
+def events_per_cpu_s(released: Path) -> list[float]:
+    """This version's, the release's and that of plain `ocpp`."""
+    with (
+        started(min(SIZES), plain=False) as ours,
+        started(min(SIZES), plain=False, code=released) as release,
+        started(min(SIZES), plain=True) as plain,
+    ):
+        return asyncio.run(_race([ours, release], plain))
 
 
-def measure(count: int, *, plain: bool = False, passed_through: bool = False) -> Run:
+def measure(
+    count: int, *, plain: bool = False, passed_through: bool = False, code: Path = CHECKOUT
+) -> Run:
     print(f"  {count} chargers, {'plain ocpp' if plain else 'triphase'}", file=sys.stderr)
     with (
         back_end_started() if passed_through else nullcontext() as back_end,
-        started(count, plain=plain, back_end=back_end) as server,
+        started(count, plain=plain, back_end=back_end, code=code) as server,
     ):
         return asyncio.run(_exercise(server, count, back_end, plain=plain))
+
+
+def _medians(runs: Sequence[Run]) -> Run:
+    steady = Steady(
+        *map(statistics.median, zip(*(astuple(run.steady) for run in runs), strict=True))
+    )
+    memory_mb = statistics.median(run.memory_mb for run in runs)
+    reconnect_s = statistics.median(run.reconnect_s or 0.0 for run in runs)
+    return Run(runs[0].chargers, steady, memory_mb, reconnect_s)
 
 
 async def _exercise(server: Server, count: int, back_end: BackEnd | None, *, plain: bool) -> Run:
@@ -214,6 +232,19 @@ def _targets(runs: list[Run]) -> str:
     return table((f"At {most.chargers:,} chargers", "Target", "Measured"), rows)
 
 
+def _against_release(now: Run, then: Run, now_rate: float, then_rate: float) -> str:
+    pairs = {
+        "CPU time for a TransactionEvent": (1 / now_rate, 1 / then_rate),
+        "Cores": (now.steady.cores, then.steady.cores),
+        "Memory": (now.memory_mb, then.memory_mb),
+        "Median reply": (now.steady.median_ms, then.steady.median_ms),
+        "p99 reply": (now.steady.p99_ms, then.steady.p99_ms),
+        "Reconnect": (now.reconnect_s or 0.0, then.reconnect_s or 0.0),
+    }
+    rows = [(name, f"{ours / theirs:.2f}") for name, (ours, theirs) in pairs.items()]
+    return table(("Less is better", f"Over release {RELEASE}"), rows)
+
+
 def pass_through_targets(alone: Run | None, passed: Run) -> str:
     """Without a run `alone`, the whole reply time counts as added."""
     assert passed.received is not None
@@ -231,13 +262,17 @@ def pass_through_targets(alone: Run | None, passed: Run) -> str:
 def section(data: Path | None) -> str:
     _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (4 * max(SIZES), hard))
-    our_rate, plain_rate = events_per_cpu_s()
-    runs = [measure(count) for count in SIZES]
+    with unpacked() as released:
+        our_rate, release_rate, plain_rate = events_per_cpu_s(released)
+        turns = [(measure(SIZES[-1]), measure(SIZES[-1], code=released)) for _ in range(REPEATS)]
+    largest, release = map(_medians, zip(*turns, strict=True))
+    runs = [*map(measure, SIZES[:-1]), largest]
     plain = measure(max(SIZES), plain=True)
     passed = measure(max(SIZES), passed_through=True)
     rows = [
         *(row("triphase", run) for run in runs),
         row(PASSED, passed),
+        row(f"release {RELEASE}", release),
         row("plain `ocpp`", plain),
     ]
     return f"""## Load
@@ -251,15 +286,21 @@ triphase handles {our_rate:,.0f} TransactionEvents per CPU second, and a plain `
 
 {pass_through_targets(runs[-1], passed)}
 
+{_against_release(largest, release, our_rate, release_rate)}
+
+Unlike the release, this version keeps a transcript of each charger's messages, and after a boot it
+looks for an earlier back end's profiles before it counts a charger as under control.
+
 The whole of `triphase run` is measured, with its search process, database and log, but without
 MQTT or web pages. The baseline is a central system on `ocpp` and `websockets` with their default
-settings, which validates and answers but authenticates, decides and stores nothing.
+settings, which validates and answers but authenticates, decides and stores nothing. At
+{max(SIZES):,} chargers, triphase and its release take {REPEATS} turns, and each figure is the median.
 
 Three-phase OCPP 2.0.1 chargers connect over loopback with compression and hashed passwords. Each
 has a car, and the supply feeds a third of them. A TransactionEvent has five sampled values.
 
 - **Events per CPU second:** {min(SIZES)} chargers report as fast as they can, {_AT_A_TIME} at a
-  time. The two servers take {TURNS} turns of {TURN_S} s each.
+  time. The servers take {TURNS} turns of {TURN_S} s each.
 - **Cores and replies:** each charger reports every {REPORT_S} s for {ROUNDS * REPORT_S} s. A car is
   replaced every {NEW_CAR_S} s, which starts a search.
 - **Passed through:** each charger has a link to a back end on loopback, without TLS, that answers

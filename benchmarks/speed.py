@@ -9,10 +9,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from random import Random
-from tempfile import TemporaryDirectory
 
 from benchmarks.machine import hardware
 from benchmarks.markdown import table
+from benchmarks.release import CHECKOUT, RELEASE, unpacked
 from controller.model.errors import UserError
 from controller.model.problem import Job, Problem
 from controller.model.settings import SchedulerSettings
@@ -22,7 +22,6 @@ from controller.scheduling.policy import Policy
 
 _SIZES = (180, 2000)
 _REPEATS = 3
-_RELEASE = "bb522c2"
 
 
 def section(data: Path | None) -> str:
@@ -44,12 +43,12 @@ Each figure is the median CPU time of {_REPEATS} runs on one core of: {hardware(
 
 {table(head, rows)}
 
-### Against release {_RELEASE}
+### Against release {RELEASE}
 
 Both run in the same measurement, one after the other. The replay is of the ACN records of
 [Real drivers](#real-drivers), repeated, at a third of their peak.
 
-{table(("Work", f"{_RELEASE}, CPU s", "Now, CPU s", "Times faster"), _against_release(data))}"""
+{table(("Work", f"{RELEASE}, CPU s", "Now, CPU s", "Times faster"), _against_release(data))}"""
 
 
 def _against_release(data: Path | None) -> list[tuple[str, ...]]:
@@ -63,14 +62,12 @@ def _against_release(data: Path | None) -> list[tuple[str, ...]]:
         "`llf` replay, 10,000 sessions": ("llf", "10000", str(data.absolute())),
     }
     here, rows = Path(__file__).parent, []
-    with TemporaryDirectory() as released:
-        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=here.parent)
-        subprocess.run(["tar", "-x", "-C", released], input=archive, check=True)
+    with unpacked() as released:
         for name, arguments in cases.items():
             command = [sys.executable, "-P", here / "against_release.py", *arguments]
             then_s, now_s = (
                 float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": root}))
-                for root in (released, str(here.parent))
+                for root in (str(released), str(CHECKOUT))
             )
             rows.append((name, f"{then_s:.2f}", f"{now_s:.2f}", f"{then_s / now_s:.1f}"))
     return rows

@@ -1,6 +1,7 @@
 """Starts a server as a process of its own, and measures it together with its children."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -12,11 +13,11 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
+from benchmarks.release import CHECKOUT
 from benchmarks.traffic.chargers import MAX_A, charger_id, password_of
 from controller.model.passwords import hash_password
 
 _IDLE_CPU_S = 0.01
-_CHECKOUT = Path(__file__).parents[2]
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +62,7 @@ class BackEnd:
 def back_end_started() -> Iterator[BackEnd]:
     """It ends when its input is closed."""
     command, pipe = [sys.executable, "-m", "benchmarks.traffic.billing"], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, cwd=_CHECKOUT) as run:
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, cwd=CHECKOUT) as run:
         assert run.stdout
         yield BackEnd(run, int(run.stdout.readline()))
 
@@ -84,8 +85,9 @@ def started(
     plain: bool,
     back_end: BackEnd | None = None,
     prepare: Callable[[Path], None] | None = None,
+    code: Path = CHECKOUT,
 ) -> Iterator[Server]:
-    """`prepare` is given the state folder before the start."""
+    """`prepare` is given the state folder before the start. `code` is the version to run."""
     with TemporaryDirectory() as folder:
         site, log = Path(folder, "site.toml"), Path(folder, "log")
         table = f'[backend]\nurl = "ws://127.0.0.1:{back_end.port}"\n' if back_end else ""
@@ -94,9 +96,11 @@ def started(
             prepare(Path(folder, "state"))
         arguments = ["benchmarks.traffic.plain"] if plain else ["controller", "run", str(site)]
         command = [sys.executable, "-m", *arguments]
+        # Without the path, its search process would import whichever version is installed.
+        environment = os.environ | {"PYTHONPATH": str(code)}
         with (
             log.open("w") as stderr,
-            subprocess.Popen(command, stderr=stderr, cwd=_CHECKOUT) as run,
+            subprocess.Popen(command, stderr=stderr, cwd=code, env=environment) as run,
         ):
             try:
                 while (port := _port_in(log)) is None:
