@@ -294,7 +294,8 @@ looks for an earlier back end's profiles before it counts a charger as under con
 The whole of `triphase run` is measured, with its search process, database and log, but without
 MQTT or web pages. The baseline is a central system on `ocpp` and `websockets` with their default
 settings, which validates and answers but authenticates, decides and stores nothing. At
-{max(SIZES):,} chargers, triphase and its release take {REPEATS} turns, and each figure is the median.
+{max(SIZES):,} chargers, triphase and the release take {REPEATS} turns each.
+Their figures are the medians.
 
 Three-phase OCPP 2.0.1 chargers connect over loopback with compression and hashed passwords. Each
 has a car, and the supply feeds a third of them. A TransactionEvent has five sampled values.

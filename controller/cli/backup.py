@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from controller.model.wording import number_of
+
 
 def command(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml", help="The site file.")],
@@ -16,8 +18,7 @@ def command(
     from controller.tools.backup import back_up
 
     saved = back_up(site_file, output)
-    files = "1 file" if len(saved.files) == 1 else f"{len(saved.files)} files"
-    typer.echo(f"Wrote {saved.path}, with {files}.")
+    typer.echo(f"Wrote {saved.path}, with {number_of(len(saved.files), 'file')}.")
     typer.echo("It holds passwords. Keep a copy in a safe place, away from this computer.")
     for warning in saved.warnings:
         typer.echo(f"warning: {warning}", err=True)

@@ -12,6 +12,7 @@ from controller.model.languages import LANGUAGES, language_of
 from controller.model.requests import evse_named
 from controller.model.settings import WebSettings
 from controller.model.site import EvseId, Site
+from controller.model.wording import number_of
 from controller.sitefile import load_site
 from controller.web.addresses import checked_url, local_url, phones_cannot_reach
 from controller.web.links import LinkFile
@@ -46,7 +47,7 @@ def command(
     links = link_file.load()
     urls = [(evse, links.url(base_url, evse)) for evse in evses]
     write_output(output, label_sheet(site.name, urls, languages, web.phone))
-    labels = "1 label" if len(evses) == 1 else f"{len(evses)} labels"
+    labels = number_of(len(evses), "label")
     typer.echo(f"Wrote {labels} for {base_url} to {output}. Print it from a browser.")
     for warning in filter(None, (link_file.damage(), _reach_warning(site, base_url))):
         typer.echo(f"warning: {warning}", err=True)

@@ -9,6 +9,7 @@ import typer
 
 from controller.cli.reading import SessionsArgument, load_sessions, reading_flags
 from controller.model.errors import UserError
+from controller.model.wording import number_of
 from controller.planning.replay.history import visits_of
 from controller.planning.sessions import ReadOptions
 from controller.sitefile import load_site
@@ -42,6 +43,7 @@ def command(
         except StoreError as error:
             raise UserError(str(error)) from error
     drivers = len({each.driver for each in usable})
-    typer.echo(f"Learnt {len(usable):,} sessions of {drivers:,} tokens or bays.")
+    whose = "1 token or bay" if drivers == 1 else f"{drivers:,} tokens or bays"
+    typer.echo(f"Learnt {number_of(len(usable), 'session')} of {whose}.")
     if left_out := len(visits) - len(usable):
         typer.echo(f"Left out {left_out:,} that did not end in {period}.")

@@ -8,6 +8,7 @@ from itertools import count
 from controller.model.currents import EPSILON_A, LINE_NAMES, Amps
 from controller.model.site import Evse, Site
 from controller.model.timetable import EVERY_DAY, Window
+from controller.model.wording import number_of
 from controller.outbound.notifications import service_name
 from controller.sitefile.backend import explain_backend
 from controller.sitefile.bill import bill_in_words
@@ -29,7 +30,8 @@ _AUTH = {
 def explain(site: Site) -> Iterator[str]:
     """The lines of `triphase check`."""
     evses = list(site.evses.values())
-    yield f"{site.name}: {_some(len(site.chargers), 'charger')}, {_some(len(evses), 'EVSE')}"
+    chargers = number_of(len(site.chargers), "charger")
+    yield f"{site.name}: {chargers}, {number_of(len(evses), 'EVSE')}"
     yield ""
     rows = [_COLUMNS, *_line_rows(site, "", site.line_limit_a, evses)]
     for circuit in site.circuits:
@@ -39,10 +41,6 @@ def explain(site: Site) -> Iterator[str]:
     yield ""
     for topic, sentence in (*_limits(site), *_scheduling(site), *_connections(site)):
         yield f"{topic:<11}{sentence}"
-
-
-def _some(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
@@ -164,7 +162,7 @@ def _connections(site: Site) -> Iterator[tuple[str, str]]:
     for form in dict.fromkeys(c.profile_form for c in site.chargers if c.profile_form):
         names = [charger.id for charger in site.chargers if charger.profile_form == form]
         yield "Profiles", f"of {some_of(names)}: {form}"
-    listed = f"{_some(len(site.tokens), 'listed token')} may charge"
+    listed = f"{number_of(len(site.tokens), 'listed token')} may charge"
     if not all(charger.backend for charger in site.chargers):
         drivers = "anyone may charge" if ocpp.authorize == "free" else listed
         yield "Drivers", drivers + (" at the local chargers" if site.backend else "")

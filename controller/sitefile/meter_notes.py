@@ -7,6 +7,7 @@ from controller.model.dimming import GpioContact, ModbusContact, MqttContact, se
 from controller.model.meter_models import HTTP_MODELS, MODBUS_MODELS
 from controller.model.settings import HttpSource, MeterSource, ModbusSource, MqttSource, P1Source
 from controller.model.site import Site
+from controller.model.wording import number_of
 
 _REACTION_S = 300.0
 """Section 14a gives five minutes to follow a dimming."""
@@ -43,7 +44,7 @@ def meter_rows(site: Site) -> Iterator[tuple[str, str]]:
     if dimming := site.dimming:
         outlets = len(site.evses)
         by_rule = dimming.limit_kw == section_14a_kw(outlets)
-        why = f" (section 14a, for {outlets} outlet{'s' * (outlets != 1)})" if by_rule else ""
+        why = f" (section 14a, for {number_of(outlets, 'outlet')})" if by_rule else ""
         solar = ", plus solar surplus" if site.meter and site.meter.generation_a else ""
         yield "Dimming", f"at most {dimming.limit_kw:g} kW{why}{solar}"
         yield "", f"while {_contact(dimming.contact)} is {dimming.dimmed_when}"

@@ -33,7 +33,7 @@ def learn(folder, days_ago=(1, 2, 3, 900), more=""):
 
 def test_a_file_teaches_a_site_that_has_never_run_and_a_repeat_adds_nothing(tmp_path):
     for _ in range(2):
-        assert "Learnt 3 sessions of 1 tokens or bays.\nLeft out 1 " in learn(tmp_path).stdout
+        assert "Learnt 3 sessions of 1 token or bay.\nLeft out 1 " in learn(tmp_path).stdout
     site = load_site(tmp_path / "site.toml", secrets=False)
     recovered = Store(site.state_dir).open()
     assert recovered.doubt is None

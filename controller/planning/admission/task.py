@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from controller.model.wording import number_of
 from controller.planning.station.deadline import Deadline
 from controller.planning.station.result import Result, proof, refusals_json, refusals_section
 from controller.planning.station.values import (
@@ -32,7 +33,9 @@ def result(workload: Workload, answer: Answer) -> Result:
         "Admission",
         workload,
         answer,
-        summary=[f"Accepted: {accepted:,} of {len(workload.requests):,} requests. {verdict}"],
+        summary=[
+            f"Accepted: {accepted:,} of {number_of(len(workload.requests), 'request')}. {verdict}"
+        ],
         figures={
             "accepted": accepted,
             "requests": len(workload.requests),

@@ -10,6 +10,7 @@ from typing import Literal, TypeVar
 from controller.model.currents import LINES, LOWEST_OFFER_A
 from controller.model.errors import UserError
 from controller.model.site import Charger, Evse, EvseId, Site
+from controller.model.wording import number_of
 from controller.planning.replay import UNCONTROLLED, replay
 from controller.planning.sessions import Session, SessionsFile
 from controller.planning.sessions.placing import leaves_s, place
@@ -87,7 +88,7 @@ def in_words(site: Site) -> str:
     gap = "" if site.imbalance_limit_a is None else f", at most {site.imbalance_limit_a:g} A apart"
     settings = site.scheduler
     return (
-        f"{len(site.evses)} chargers, {limits} A a line{gap}, {site.voltage_v:g} V; "
+        f"{number_of(len(site.evses), 'charger')}, {limits} A a line{gap}, {site.voltage_v:g} V; "
         f"{settings.mode} mode, slots of {settings.slot_s:g} s, "
         f"runs of at least {settings.min_run_s:g} s."
     )

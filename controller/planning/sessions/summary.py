@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from controller.model.wording import number_of
 from controller.planning.sessions.values import Remark, SessionsFile
 
 _MOST_ENTRIES = 8
@@ -18,7 +19,7 @@ def in_sentences(file: SessionsFile) -> list[str]:
     ]
     sources = f", with {', '.join(renamed)}" if renamed else ""
     return [
-        f"Read {len(file.sessions):,} sessions from {file.name}{sources}.",
+        f"Read {number_of(len(file.sessions), 'session')} from {file.name}{sources}.",
         *file.notes,
         *_remarks("Rows left out", file.skipped),
         *_remarks("Rows to check", file.doubts),

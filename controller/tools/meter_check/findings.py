@@ -9,6 +9,7 @@ from typing import NamedTuple
 from controller.meters.readings import Sample
 from controller.model.currents import LINE_NAMES, LINES
 from controller.model.site import Site
+from controller.model.wording import number_of
 from controller.tools.meter_check.recording import Entry, Recording
 
 _LOADED_A = 2.0
@@ -193,7 +194,7 @@ def _pace(recording: Recording) -> Iterator[Finding]:
     assert meter
     if recording.failures:
         count, last = len(recording.failures), recording.failures[-1]
-        yield Finding("connection", f"{count} attempt{'s' * (count > 1)} to read failed: {last}.")
+        yield Finding("connection", f"{number_of(count, 'attempt')} to read failed: {last}.")
     moments_s = [*(entry.at_s for entry in entries), recording.length_s]
     gaps_s = [later - earlier for earlier, later in pairwise(moments_s)]
     usual_s = median(gaps_s[:-1] or [math.inf])

@@ -18,6 +18,7 @@ from controller.model.errors import UserError
 from controller.model.settings import HttpSource, ModbusSource, MqttSettings, MqttSource, P1Source
 from controller.model.site import Site
 from controller.model.supply import supply_steps
+from controller.model.wording import number_of
 from controller.outbound.broker import connect
 from controller.outbound.reconnect import keep_connected
 from controller.tools.simulator import broker
@@ -129,7 +130,7 @@ async def _use_broker(simulation: Simulation, live: LivePark, building: Building
 
 
 async def _set_up(live: LivePark, simulation: Simulation) -> None:
-    _say(f"Connecting {len(simulation.stations):,} chargers to {simulation.csms.url}")
+    _say(f"Connecting {number_of(len(simulation.stations), 'charger')} to {simulation.csms.url}")
     offline = await live.set_up(simulation.wait_s)
     stations = live.park.stations
     if offline:
@@ -143,7 +144,9 @@ def _invite_cars(live: LivePark, simulation: Simulation, start_s: float) -> None
     visits = sped_up(simulation.visits, simulation.speed, origin_s, start_s)
     live.expect(visits)
     length = duration(max(visit.car.due_s for visit in visits) - start_s)
-    _say(f"{len(visits):,} cars are coming, and the last is due in {length}. Ctrl-C ends the run.")
+    _say(
+        f"Expecting {number_of(len(visits), 'car')}, all due within {length}. Ctrl-C ends the run."
+    )
 
 
 def _follow_timetable(live: LivePark, site: Site) -> None:

@@ -76,7 +76,7 @@ async def test_the_timetable_is_judged_too(tmp_path):
 async def test_ctrl_c_ends_the_transactions_and_gives_the_verdict_so_far(tmp_path):
     async with plain_csms() as csms:
         process = await start_sim(write_site(tmp_path, 20), "--url", csms.url, "--ocpp", "1.6")
-        while b"cars are coming" not in await process.stderr.readline():
+        while b"Expecting" not in await process.stderr.readline():
             assert process.returncode is None
         process.send_signal(signal.SIGINT)
         out, _ = await process.communicate()
