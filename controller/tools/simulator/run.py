@@ -144,9 +144,8 @@ def _invite_cars(live: LivePark, simulation: Simulation, start_s: float) -> None
     visits = sped_up(simulation.visits, simulation.speed, origin_s, start_s)
     live.expect(visits)
     length = duration(max(visit.car.due_s for visit in visits) - start_s)
-    _say(
-        f"Expecting {number_of(len(visits), 'car')}, all due within {length}. Ctrl-C ends the run."
-    )
+    cars = number_of(len(visits), "car")
+    _say(f"Expecting {cars}, all due within {length}. Ctrl-C ends the run.")
 
 
 def _follow_timetable(live: LivePark, site: Site) -> None:
