@@ -8,6 +8,7 @@ from typing import Literal
 
 from controller.control.core import Probe, Trial
 from controller.model.quirks import GrantEnd, ProfileForm
+from controller.model.settings import OcppSettings
 from controller.model.site import Evse, EvseId, Site
 from controller.runtime.wiring import Running, serve
 from controller.safety import SAME_CLOCK_S
@@ -66,11 +67,20 @@ class Report:
         return all(each.result == "pass" or each.optional for each in self.findings)
 
 
+def _test_lease_s(ocpp: OcppSettings) -> float:
+    """Long enough for the car to start and be read."""
+    return ocpp.wake_s + 3 * ocpp.settle_s
+
+
 async def commission(site: Site, evse: Evse, installer: Installer) -> Report:
     """Test the charger. However this ends, it is then told to stop."""
     if site.meter:
         # The controller would test the meter by turning the car down, in the middle of our steps.
         site = replace(site, meter=replace(site.meter, check_steps=False))
+    if site.ocpp.lease_s:
+        # Leases end as little as half their length ahead, which must not cut the test's one short.
+        lease_s = max(site.ocpp.lease_s, 2 * _test_lease_s(site.ocpp))
+        site = replace(site, ocpp=replace(site.ocpp, lease_s=lease_s))
     async with serve(site) as running:
         procedure = _Procedure(running, evse, installer)
         try:
@@ -288,8 +298,7 @@ class _Procedure:
         if cost := _COST_OF_NO_LEASE.get(self._form.grant_end):
             detail = f"Its form of profile has no lease: {cost}"
             return Finding("lease", "not tested", detail, optional=True)
-        outlet, ocpp = self._outlet, self._site.ocpp
-        lease_s = ocpp.wake_s + 3 * ocpp.settle_s
+        outlet, lease_s = self._outlet, _test_lease_s(self._site.ocpp)
         end_s = outlet.probe().now_s + lease_s
         leased = await self._offer(self._high_a, end_s)
         if leased.obstacle or leased.refused:

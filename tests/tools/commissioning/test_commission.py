@@ -1,6 +1,7 @@
 import asyncio
 import json
 import signal
+from dataclasses import replace
 
 import pytest
 
@@ -81,6 +82,20 @@ async def test_it_finds_what_is_wrong_with_each_charger_and_nothing_else(tmp_pat
     async with asyncio.TaskGroup() as group:
         tasks = {each: group.create_task(outcome(tmp_path / each, each)) for each in OUTCOMES}
     assert {each: task.result() for each, task in tasks.items()} == OUTCOMES
+
+
+async def test_a_lease_that_is_shorter_than_the_test_takes_is_tested_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(Searcher, "run", lambda _: asyncio.Event().wait())
+    said = []
+    async with metered_site(tmp_path, limit_a=46) as (site, grid), asyncio.TaskGroup() as group:
+        site = replace(site, ocpp=replace(site.ocpp, lease_s=2.0, call_timeout_s=1.0))
+        task = group.create_task(run(site, site.evses[EvseId("CP1")], Installer(said.append, 60)))
+        await until(lambda: said)
+        async with chargers(site, Behaviour.IGNORES_DEFAULT) as live:
+            grid["read"] = lambda: live.catch_up().meter.grid_a
+            plug(live, "CP1")
+            report = await task
+    assert [each.result for each in report.findings if each.test == "lease"] == ["pass"]
 
 
 async def test_a_car_that_the_controller_stops_itself_passes_no_lease_test(tmp_path, monkeypatch):
