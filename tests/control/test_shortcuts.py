@@ -45,6 +45,10 @@ def test_the_totals_are_right_and_no_duty_is_overlooked(seed, monkeypatch):
         assert demands._evses.draw_a == pytest.approx(drawn_a, abs=1e-6)
         ready = [e for e, d in demands if e.session and d.steerable and not e.sent.pending]
         assert demands.totals.offers == {e.session.id: (e.id, e.granted_a) for e in ready}
+        if self._arrived_at == demands.totals.listings:
+            offers, shares = demands.totals.offers, self.allocation
+            assert demands.totals.running <= shares.keys()
+            assert all(offers[n].granted_a == shares[n].current_a for n in offers.keys() & shares)
         for name in demands.states.keys() - duties._unfinished - demands._refreshed:
             evse = demands.states[name]
             if moments_s := duties.due_s(evse):
