@@ -146,3 +146,16 @@ def test_a_setting_that_makes_a_charger_reboot_is_dropped_for_good(version, beha
     rig.network.cut("A", 10)
     all_charged_within_limits(rig)
     assert transaction.running
+
+
+@both_versions
+def test_a_stop_and_a_default_that_share_one_place_are_not_sent_without_end(version):
+    rig = field_site(version, "defaults-only")
+    charging(rig, "A")
+    rig.pause("A")
+    rig.run(60)
+    before = len(rig.commands)
+    rig.network.cut("A", 2)
+    rig.run(120)
+    assert rig.draw_a("A") == 0
+    assert len(rig.commands) - before < 10

@@ -147,7 +147,11 @@ class Duties:
             self._demands.refresh(evse.id)
 
     def _needs_profile(self, evse: EvseState) -> bool:
-        return evse.session is not None and (evse.sent.repeat or evse.budget.unknown_profile)
+        # Where a stop takes the default's place, each would void the other's answer without end.
+        as_default = evse.link.form.grant_end is GrantEnd.NOTHING and not evse.running
+        if evse.session is None or (as_default and evse.sent.pending_default):
+            return False
+        return evse.sent.repeat or evse.budget.unknown_profile
 
     def _remote_start_s(self, evse: EvseState) -> float:
         """When to start a session for a car that waits for one, once the default holds it."""
