@@ -34,6 +34,7 @@ RARE_AND_WIDE = {
     7601397: "a building step beside a charger without a meter, which puts off its start",
     7603007: "a foreign default behind a link so slow that five tries did not reach its level",
     8001373: "a new charger on a link so slow that its meter showed only in queued readings",
+    8105699: "two ends without an id that fit both outlets alike, after a power cut",
 }
 
 RARE_AND_HARSH = {

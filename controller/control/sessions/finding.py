@@ -62,6 +62,14 @@ class Finder:
                 return [(evse, event)]
         return []
 
+    def may_have_ended(self, evse: EvseId) -> bool:
+        """Whether an end that has found no place could be that of this outlet's session."""
+        bay = self._bays[evse]
+        ends = (each for each in self._unplaced.get(evse.charger, ()) if each.stage == "ended")
+        return any(
+            bay.ended_by(end) is bay.session and not bay.was_named_after(end) for end in ends
+        )
+
     def ask_in_turn(self, evse: EvseId) -> float:
         """While a car's transaction has no place, ask for this EVSE's. Says when to look again."""
         if not (waiting := self._unplaced.get(evse.charger)):

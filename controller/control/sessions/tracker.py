@@ -208,13 +208,13 @@ class Tracker:
         return self._chargers.outlets[evse].status == Status.AVAILABLE
 
     def _has_ended_unheard(self, evse: EvseId, bay: Bay) -> bool:
-        """This link has never shown the session, its grants are rejected, and a car waits."""
-        sent = self._commands[evse]
-        if not (sent.keeps_failing and sent.rejected):
-            return False
+        """This link has never shown the session, a car waits, and there is one more sign of it."""
         outlet, link = self._chargers.outlets[evse], self._chargers.links[evse.charger]
-        waits = link.config.remote_start and outlet.status == Status.OCCUPIED and not outlet.flow
-        return waits and bay.named_s < link.since_s
+        if bay.named_s >= link.since_s or outlet.status != Status.OCCUPIED or outlet.flow:
+            return False
+        sent = self._commands[evse]
+        is_refused = link.config.remote_start and sent.keeps_failing and sent.rejected
+        return is_refused or (link.speaks_1_6 and self._finder.may_have_ended(evse))
 
     def _has_lost_its_id(self, evse: EvseId) -> bool:
         """Whether readings that belong to no session have kept coming, during a transaction.
