@@ -25,6 +25,7 @@ MIDNIGHT_S = datetime(2030, 1, 7, tzinfo=UTC).timestamp()
 WRITE_S = 0.01
 SEARCH_S = 0.05
 _MOST_DECISIONS_AT_ONCE = 200
+_MOST_COMMANDS_A_MINUTE = 120
 
 
 class Disk:
@@ -72,6 +73,7 @@ class Rig:
         self.meter = self.park.meter
         self.watched, self.happened = watched, Counter()
         self.notices, self.commands, self.events, self.diary = [], [], [], []
+        self._minute, self._sent_this_minute = 0, Counter()
         self.core = None
         self.skew_s = self.wall_error_s = 0.0
         self.steps_to_crash, self.after_crash = math.inf, None
@@ -249,7 +251,14 @@ class Rig:
         if self.core is core and self.survives_step():
             if self.watched:
                 self.commands.append((self.now, command))
+            self._count(command)
             self.network.send(command)
+
+    def _count(self, command):
+        if self.now // 60 != self._minute:
+            self._minute, self._sent_this_minute = self.now // 60, Counter()
+        self._sent_this_minute[evse := command.evse] += 1
+        assert self._sent_this_minute[evse] < _MOST_COMMANDS_A_MINUTE, f"{evse} is being flooded"
 
     def _write(self):
         if self.core and not self._writing:

@@ -54,6 +54,7 @@ RARE_AND_HARSH = {
     7000227: "an end without an id, by a clock that shows an earlier session's times again",
     7000663: "a clock in 1970 that only statuses show, after the state was lost",
     7010163: "a clock in 1970 that was doubted, because its charger puts off each start",
+    8200076: "a raise that the imbalance limit turned down to the fallback that the car had",
 }
 
 

@@ -159,13 +159,13 @@ class Stepper:
 
     def _try_raise(self, move: _Move) -> None:
         evse, job = move.evse, move.demand.job
-        # A raise would undo a cut that other steps are waiting for.
-        if move.step_a <= 0 or evse.budget.cut_settles_s is not None:
-            return
         if not evse.running and len(lines := evse.budget.lines_in_use) < len(move.share.lines):
             # It is planned on all the lines that it is budgeted on, but was last seen on fewer.
             room_a = max(self._balance.room_to_rise_a(lines), possible_offer_a(evse, move.session))
             move = move.at(tenths_a(room_a)) if room_a < move.share.current_a else move
+        # A raise would undo a cut that other steps are waiting for.
+        if move.step_a <= 0 or evse.budget.cut_settles_s is not None:
+            return
         draws_more = evse.car.takes_a > evse.granted_a
         if not draws_more or self._balance.allows_rise(move.share.lines, _rise_a(move)):
             line = move.share.lines[0] if job and job.line_choices else None
