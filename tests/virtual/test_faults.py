@@ -35,6 +35,7 @@ RARE_AND_WIDE = {
     7603007: "a foreign default behind a link so slow that five tries did not reach its level",
     8001373: "a new charger on a link so slow that its meter showed only in queued readings",
     8105699: "two ends without an id that fit both outlets alike, after a power cut",
+    8109016: "a single-phase car whose grant, as a default, is budgeted on all three lines",
 }
 
 RARE_AND_HARSH = {

@@ -8,6 +8,7 @@ from controller.control.evses import EvseState
 from controller.control.sessions import Session, Sessions, remaining_kwh
 from controller.model.events import STATION_MAXIMUM, Flow
 from controller.model.problem import Forecast, Job
+from controller.model.quirks import GrantEnd
 from controller.model.reasons import Hold
 from controller.model.site import Site
 from controller.scheduling.offer import is_variable, offer_range, tenths_a
@@ -62,10 +63,12 @@ def job_for(
     if held_back(context, evse, session, trial):
         return None
     car, budget, running = evse.car, evse.budget, evse.running
-    lines = budget.lines_in_use if running else budget.lines
+    # A grant that outlives its car needs room on all the lines that the next car could use.
+    outlives = evse.link.form.grant_end is GrantEnd.NOTHING
+    lines = budget.lines_in_use if running else evse.wiring.lines if outlives else budget.lines
     min_a, max_a = current_range(context.site, evse, session, lines)
     can_switch = budget.may_switch_line and not (evse.link.speaks_1_6 or evse.sent.refuses_phase)
-    movable = can_switch and not (running or budget.floor_a)
+    movable = can_switch and not (running or budget.floor_a or outlives)
     forecast = None
     if context.site.scheduler.policy in LEARNING_POLICIES and not trial:
         forecast = sessions.forecast(evse.id, session) if _takes_offers(evse) else Forecast()
