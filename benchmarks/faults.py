@@ -5,6 +5,7 @@ python -m benchmarks.faults 0 --days 500 --jobs 2   plays the days from that see
 """
 
 import argparse
+import contextlib
 import gc
 import os
 import sys
@@ -18,7 +19,7 @@ from pathlib import Path
 from benchmarks.machine import hardware
 from benchmarks.markdown import table
 from tests.virtual.days import Day, time_of_day
-from tests.virtual.judge import PATIENCE_S
+from tests.virtual.judge import PATIENCE_S, findings
 from tests.virtual.log import log
 from tests.virtual.sabotage import SABOTAGE
 from tests.virtual.wide_days import WideDay
@@ -29,6 +30,7 @@ FIRST_SEED = 8_100_000
 HARSH_DAYS = 1_000
 FIRST_HARSH_SEED = 8_150_000
 SABOTAGED_DAYS = 100
+SABOTAGED_H = 5
 
 _HAPPENINGS = (
     *("stations", "cars", "late first connections", "reloads", "bookings", "temporary limits"),
@@ -91,7 +93,14 @@ def _rows(counts: Counter[str]) -> list[tuple[str, str]]:
 def _overloaded_days(name: str) -> int:
     with SABOTAGE[name]():
         seeds = range(FIRST_SEED, FIRST_SEED + SABOTAGED_DAYS)
-        return sum(bool(_play(WideDay, seed)[0]["overload"]) for seed in seeds)
+        return sum(map(_is_overloaded, map(WideDay, seeds)))
+
+
+def _is_overloaded(day: Day) -> bool:
+    """A broken kernel may never get the cars charged, so only the first hours are played."""
+    with contextlib.suppress(AssertionError):
+        day.rig.run(SABOTAGED_H * 3600)
+    return any(each.kind == "overload" for each in findings(day.evidence, day.rig.now))
 
 
 def section(data: Path | None) -> str:
@@ -123,7 +132,8 @@ profiles it accepts. The faults and the changes to the site come while the cars 
 ends when they are done. On the first {DAYS_AT_DEFAULT_REPORTING} days the chargers report every
 10 s, and on the others every 15 minutes. What the cars really draw is judged against every limit at
 every instant. The harsh days (`--harsh`, from {FIRST_HARSH_SEED:,} on) have two to four stations,
-each with two to four firmware faults, and twice the other faults in less time.
+each with two to four firmware faults, and twice the other faults in less time. The last two rows
+take one rule out of the kernel, and play the first {SABOTAGED_H} hours of each day.
 
 {table(("What", "Mixed days", "Harsh days"), rows)}{failures}
 
